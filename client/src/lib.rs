@@ -1,0 +1,1 @@
+//! The volunteer's client and command-line tools of the sqfgap search.

@@ -1,0 +1,1 @@
+//! The messages between the sqfgap coordinator and its clients.
