@@ -2,10 +2,12 @@
 
 #![warn(missing_docs)]
 
+mod count;
 pub mod density;
 mod number;
 pub mod published;
 mod range;
 
+pub use count::{count_non_squarefree, count_non_squarefree_while};
 pub use number::{NumberError, parse_number};
 pub use range::{Gap, RangeError, SEARCH_LIMIT, SearchRange, check_bounds};
