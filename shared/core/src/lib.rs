@@ -5,9 +5,14 @@
 mod count;
 pub mod density;
 mod number;
+mod primes;
 pub mod published;
 mod range;
+pub mod search;
+mod sieve;
+mod squarefree;
 
 pub use count::{count_non_squarefree, count_non_squarefree_while};
 pub use number::{NumberError, parse_number};
 pub use range::{Gap, RangeError, SEARCH_LIMIT, SearchRange, check_bounds};
+pub use squarefree::{gap_around, is_squarefree};

@@ -1,0 +1,51 @@
+//! Tables of primes, built on first use and shared by every thread.
+
+use std::sync::OnceLock;
+
+use primal::Sieve;
+
+/// Each table is four times the one before, so a small search builds only a small one. The last takes 9 MB.
+const TABLE_LIMITS: [usize; 8] = [1 << 14, 1 << 16, 1 << 18, 1 << 20, 1 << 22, 1 << 24, 1 << 26, 1 << 28];
+
+/// The greatest `last` that [`primes_between`] serves. Its cube lies above the search limit.
+pub(crate) const PRIME_TABLE_LIMIT: u64 = TABLE_LIMITS[TABLE_LIMITS.len() - 1] as u64;
+
+/// The primes from `first` to `last`, both included, ascending.
+pub(crate) fn primes_between(first: u64, last: u64) -> impl Iterator<Item = u64> {
+    static TABLES: [OnceLock<Sieve>; TABLE_LIMITS.len()] = [const { OnceLock::new() }; TABLE_LIMITS.len()];
+    let tier = TABLE_LIMITS.iter().position(|&limit| last <= limit as u64).expect("callers keep to PRIME_TABLE_LIMIT");
+    let table = TABLES[tier].get_or_init(|| Sieve::new(TABLE_LIMITS[tier]));
+    table
+        .primes_from(first.min(last) as usize)
+        .map(|p| p as u64)
+        .skip_while(move |&p| p < first)
+        .take_while(move |&p| p <= last)
+}
+
+/// The greatest integer whose cube is at most `n`.
+pub(crate) fn cube_root(n: u128) -> u64 {
+    (0..43).rev().fold(0, |root, bit| {
+        let trial = root | 1 << bit;
+        if u128::from(trial).checked_pow(3).is_some_and(|cube| cube <= n) { trial } else { root }
+    })
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn both_ends_are_included() {
+        assert_eq!(primes_between(5, 13).collect::<Vec<_>>(), [5, 7, 11, 13]);
+        assert_eq!(primes_between(14, 13).count(), 0);
+        assert_eq!(primes_between(0, 1 << 16).count(), 6542);
+    }
+
+    #[test]
+    fn cube_roots_are_exact_at_the_cubes() {
+        for root in [1u64, 2, 1000, 2_642_245, 215_443_469, 6_981_463_658_331] {
+            let cube = u128::from(root).pow(3);
+            assert_eq!((cube_root(cube - 1), cube_root(cube)), (root - 1, root));
+        }
+    }
+}

@@ -1,0 +1,189 @@
+//! The plain engine: a segmented bit sieve, a set bit for each integer that is not square-free.
+//!
+//! It shares nothing with the descent but the prime table, so that each checks the other. The squares of 2 to 7 are
+//! copied from a pattern, the middling ones are struck segment by segment, and the multiples of the rest are listed
+//! once a task: by prime up to about the cube root, and by cofactor above it.
+
+use std::sync::LazyLock;
+
+use crate::primes::{PRIME_TABLE_LIMIT, cube_root, primes_between};
+use crate::{Gap, SearchRange, is_squarefree};
+
+/// 32 KB of bits: a segment stays in the first-level cache.
+const SEGMENT_WORDS: usize = 4096;
+const SEGMENT_BITS: u64 = 64 * SEGMENT_WORDS as u64;
+/// The squares of primes above this exceed a segment.
+const LARGEST_STRUCK_PRIME: u64 = SEGMENT_BITS.isqrt();
+/// The pattern's period in words: 64 times this is a multiple of 4 × 9 × 25 × 49.
+const PATTERN_WORDS: usize = 9 * 25 * 49;
+/// Steps of the listing between two polls for cancellation.
+const POLL_STEPS: u64 = 1 << 16;
+
+static PATTERN: LazyLock<Vec<u64>> = LazyLock::new(|| {
+    let mut words = vec![0; PATTERN_WORDS];
+    for square in [4, 9, 25, 49] {
+        (0..64 * PATTERN_WORDS).step_by(square).for_each(|n| words[n / 64] |= 1 << (n % 64));
+    }
+    words
+});
+
+/// A range cut into tasks of equal width.
+pub(crate) struct SievePlan {
+    range: SearchRange,
+    pub(crate) task_width: u128,
+}
+
+impl SievePlan {
+    pub(crate) fn new(range: SearchRange) -> Self {
+        // Wide enough to repay the listing, but short gaps are so many that their tasks must be narrow to fit in memory.
+        let repays_listing = (u128::from(cube_root(range.to())) << 8).max(1 << 22);
+        let fits_in_memory = 1 << (17 + 2 * range.min_length().min(8));
+        Self { range, task_width: (range.width() / 256).max(repays_listing).min(fits_in_memory) }
+    }
+
+    pub(crate) fn estimated_seconds(&self) -> f64 {
+        self.range.width() as f64 * 1.5e-10 + self.task_count() as f64 * cube_root(self.range.to()) as f64 * 1e-8
+    }
+
+    pub(crate) fn task_count(&self) -> u64 {
+        self.range.width().div_ceil(self.task_width) as u64
+    }
+
+    pub(crate) fn run(&self, task: u64, keep_going: &mut dyn FnMut() -> bool) -> Option<Vec<Gap>> {
+        let from = self.range.from() + u128::from(task) * self.task_width;
+        let to = (from + self.task_width).min(self.range.to());
+        // Begin below `from`, to tell a gap that starts there from one that runs through it.
+        let base = (from - 1) / 64 * 64;
+        let length = (to - base).next_multiple_of(64) as u64;
+        let listed = list_large_multiples(base, length, keep_going)?;
+        let mut struck: Vec<(u64, u64)> =
+            primes_between(11, LARGEST_STRUCK_PRIME).map(|p| (p * p, first_multiple(base, p * p))).collect();
+        let mut runs = RunFinder { min_length: self.range.min_length(), open_length: 0, gaps: Vec::new() };
+        let mut pattern_position = (base / 64 % PATTERN_WORDS as u128) as usize;
+        let mut segment = [0; SEGMENT_WORDS];
+
+        for (start, listed) in (0..length).step_by(SEGMENT_BITS as usize).zip(listed) {
+            if !keep_going() {
+                return None;
+            }
+            copy_pattern(&mut segment, &mut pattern_position);
+            for (square, next) in &mut struck {
+                let mut bit = *next;
+                while bit < SEGMENT_BITS {
+                    segment[bit as usize / 64] |= 1 << (bit % 64);
+                    bit += *square;
+                }
+                *next = bit - SEGMENT_BITS;
+            }
+            for bit in listed {
+                segment[bit as usize / 64] |= 1 << (bit % 64);
+            }
+            runs.scan(base + u128::from(start), &segment[..(length - start).min(SEGMENT_BITS) as usize / 64]);
+        }
+        let mut gaps = runs.finish(base + u128::from(length));
+        gaps.retain(|gap| (from..to).contains(&gap.start));
+        Some(gaps)
+    }
+}
+
+fn copy_pattern(mut words: &mut [u64], position: &mut usize) {
+    while !words.is_empty() {
+        let count = words.len().min(PATTERN_WORDS - *position);
+        words[..count].copy_from_slice(&PATTERN[*position..][..count]);
+        words = &mut words[count..];
+        *position = (*position + count) % PATTERN_WORDS;
+    }
+}
+
+/// The distance from `base` to the first multiple of `square` at or above it.
+fn first_multiple(base: u128, square: u64) -> u64 {
+    (base.next_multiple_of(square.into()) - base) as u64
+}
+
+/// For each segment of `[base, base + length)`, the bits of the multiples of squares too large to strike.
+fn list_large_multiples(base: u128, length: u64, keep_going: &mut dyn FnMut() -> bool) -> Option<Vec<Vec<u32>>> {
+    let mut segments = vec![Vec::new(); length.div_ceil(SEGMENT_BITS) as usize];
+    let mut note = |offset: u64| segments[(offset / SEGMENT_BITS) as usize].push((offset % SEGMENT_BITS) as u32);
+    let last = base + u128::from(length) - 1;
+    // A prime costs less than a cofactor and primes are rarer, so the table reaches a little past the cube root.
+    let largest_prime = (3 * cube_root(last)).clamp(LARGEST_STRUCK_PRIME, PRIME_TABLE_LIMIT);
+
+    for (step, prime) in (1..).zip(primes_between(LARGEST_STRUCK_PRIME + 1, largest_prime)) {
+        if step % POLL_STEPS == 0 && !keep_going() {
+            return None;
+        }
+        let mut offset = first_multiple(base, prime * prime);
+        while offset < length {
+            note(offset);
+            offset += prime * prime;
+        }
+    }
+    for cofactor in 1..=last / u128::from(largest_prime).pow(2) {
+        if cofactor % u128::from(POLL_STEPS) == 0 && !keep_going() {
+            return None;
+        }
+        // The float only guesses, from above: its error is far below 1 for roots under 2^42.
+        let guess = (last as f64 / cofactor as u64 as f64).sqrt() as u64 + 1;
+        for root in (largest_prime + 1..=guess).rev() {
+            let multiple = cofactor * u128::from(root).pow(2);
+            if multiple < base {
+                break;
+            }
+            if multiple <= last {
+                note((multiple - base) as u64);
+            }
+        }
+    }
+    Some(segments)
+}
+
+/// Turns a stream of words into the runs of set bits that are long enough.
+struct RunFinder {
+    min_length: u32,
+    /// The length so far of the run that reaches the end of the last word.
+    open_length: u32,
+    gaps: Vec<Gap>,
+}
+
+impl RunFinder {
+    fn scan(&mut self, base: u128, words: &[u64]) {
+        // Shifts that add up to the minimum length less one, each at most doubling the run already known.
+        let wanted = self.min_length.min(16);
+        let shifts = [1, 2, 4, 8].map(|known| wanted.saturating_sub(known).min(known));
+        for (index, &word) in words.iter().enumerate() {
+            if word == u64::MAX {
+                self.open_length += 64;
+                continue;
+            }
+            let position = base + 64 * index as u128;
+            let (low, high) = (word.trailing_ones(), word.leading_ones());
+            self.close(position + u128::from(low), self.open_length + low);
+            self.open_length = high;
+
+            let inner = word & (word + 1) & (u64::MAX >> high);
+            let long_enough = shifts.iter().fold(inner, |bits, shift| bits & (bits >> shift));
+            let mut starts = long_enough & !(inner << 1);
+            while starts != 0 {
+                let start = starts.trailing_zeros();
+                let length = (inner >> start).trailing_ones();
+                self.close(position + u128::from(start + length), length);
+                starts &= starts - 1;
+            }
+        }
+    }
+
+    fn close(&mut self, end: u128, length: u32) {
+        if length >= self.min_length {
+            self.gaps.push(Gap { start: end - u128::from(length), length });
+        }
+    }
+
+    /// Follows the run that is still open at `end` to its last member.
+    fn finish(mut self, end: u128) -> Vec<Gap> {
+        if self.open_length > 0 {
+            let beyond = (end..).take_while(|&n| !is_squarefree(n)).count() as u32;
+            self.close(end + u128::from(beyond), self.open_length + beyond);
+        }
+        self.gaps
+    }
+}
