@@ -11,6 +11,7 @@ mod range;
 pub mod search;
 mod sieve;
 mod squarefree;
+pub mod verify;
 
 pub use count::{count_non_squarefree, count_non_squarefree_while};
 pub use number::{NumberError, parse_number};
