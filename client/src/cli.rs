@@ -1,0 +1,34 @@
+//! The top of the command line.
+
+use clap::{CommandFactory, FromArgMatches, Parser};
+
+use crate::commands::Command;
+
+/// Search for gaps between square-free numbers, as a volunteer or on your own.
+#[derive(Parser)]
+#[command(name = "sqfgap-client", version, max_term_width = 100, args_conflicts_with_subcommands = true)]
+pub(crate) struct Cli {
+    #[command(subcommand)]
+    command: Command,
+}
+
+impl Cli {
+    pub(crate) fn run(self) -> anyhow::Result<()> {
+        self.command.run()
+    }
+}
+
+/// Reads the arguments, or exits with a message.
+pub(crate) fn parse() -> Cli {
+    let matches = tidy_environment(Cli::command()).get_matches();
+    Cli::from_arg_matches(&matches).unwrap_or_else(|error| error.exit())
+}
+
+/// Treats an empty variable as unset, as compose files and systemd units expect, and keeps values out of the help.
+fn tidy_environment(command: clap::Command) -> clap::Command {
+    command.mut_subcommands(tidy_environment).mut_args(|arg| match arg.get_env().map(std::env::var_os) {
+        Some(Some(value)) if value.is_empty() => arg.env(None),
+        Some(_) => arg.hide_env_values(true),
+        None => arg,
+    })
+}

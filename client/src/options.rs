@@ -1,0 +1,41 @@
+//! Flags that several commands share.
+
+use std::num::NonZero;
+
+use sqfgap_core::parse_number;
+
+/// Beyond this a thread count is a typing mistake, and would exhaust the memory.
+pub(crate) const MAX_THREADS: usize = 1024;
+
+#[derive(clap::Args)]
+pub(crate) struct Bounds {
+    /// The first integer, such as 1, 5e15, 10^18 or 2^64-100
+    #[arg(value_parser = parse_number, allow_negative_numbers = true)]
+    pub(crate) from: u128,
+    /// The first integer past the range
+    #[arg(value_parser = parse_number, allow_negative_numbers = true)]
+    pub(crate) to: u128,
+}
+
+#[derive(clap::Args)]
+pub(crate) struct Threads {
+    /// Threads to use [default: every core]
+    #[arg(long, env = "SQFGAP_THREADS", value_name = "N", value_parser = parse_threads)]
+    threads: Option<usize>,
+}
+
+impl Threads {
+    pub(crate) fn count(&self) -> usize {
+        self.threads.unwrap_or_else(cores)
+    }
+}
+
+/// The cores that this process may use, within its affinity mask and its container's quota.
+pub(crate) fn cores() -> usize {
+    std::thread::available_parallelism().map_or(1, NonZero::get)
+}
+
+pub(crate) fn parse_threads(text: &str) -> Result<usize, String> {
+    let threads = text.trim().parse().ok().filter(|threads| (1..=MAX_THREADS).contains(threads));
+    threads.ok_or_else(|| format!("the number of threads must be a whole number from 1 to {MAX_THREADS}"))
+}
