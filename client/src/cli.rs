@@ -3,24 +3,32 @@
 use clap::{CommandFactory, FromArgMatches, Parser};
 
 use crate::commands::Command;
+use crate::volunteer;
 
 /// Search for gaps between square-free numbers, as a volunteer or on your own.
 #[derive(Parser)]
 #[command(name = "sqfgap-client", version, max_term_width = 100, args_conflicts_with_subcommands = true)]
+#[command(override_usage = "sqfgap-client --server URL [OPTIONS]\n       sqfgap-client <COMMAND>")]
 pub(crate) struct Cli {
     #[command(subcommand)]
-    command: Command,
+    command: Option<Command>,
+    #[command(flatten)]
+    volunteer: volunteer::Args,
 }
 
 impl Cli {
     pub(crate) fn run(self) -> anyhow::Result<()> {
-        self.command.run()
+        match self.command {
+            Some(command) => command.run(),
+            None => volunteer::run(self.volunteer),
+        }
     }
 }
 
 /// Reads the arguments, or exits with a message.
 pub(crate) fn parse() -> Cli {
-    let matches = tidy_environment(Cli::command()).get_matches();
+    let is_bare = std::env::var_os("SQFGAP_SERVER").is_none() && std::env::args_os().len() <= 1;
+    let matches = tidy_environment(Cli::command()).arg_required_else_help(is_bare).get_matches();
     Cli::from_arg_matches(&matches).unwrap_or_else(|error| error.exit())
 }
 

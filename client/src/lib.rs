@@ -1,10 +1,18 @@
 //! The volunteer's client and the command-line tools of the sqfgap search.
 
+mod checkpoint;
 mod cli;
 mod commands;
+mod crew;
+mod files;
 mod human;
+mod known_answers;
+mod meter;
 mod options;
+mod pace;
+mod signals;
 mod terminal;
+mod volunteer;
 
 use std::io::ErrorKind;
 use std::process::ExitCode;

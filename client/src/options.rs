@@ -1,8 +1,12 @@
 //! Flags that several commands share.
 
 use std::num::NonZero;
+use std::time::Duration;
 
 use sqfgap_core::parse_number;
+use sqfgap_core::search::{SearchError, Simd};
+
+use crate::usage;
 
 /// Beyond this a thread count is a typing mistake, and would exhaust the memory.
 pub(crate) const MAX_THREADS: usize = 1024;
@@ -30,6 +34,23 @@ impl Threads {
     }
 }
 
+#[derive(clap::Args)]
+pub(crate) struct SimdChoice {
+    /// The vector instructions: auto, avx512, avx2 or baseline
+    #[arg(long, env = "SQFGAP_SIMD", default_value = "auto")]
+    simd: Simd,
+}
+
+impl SimdChoice {
+    /// The choice, if this processor can run it.
+    pub(crate) fn resolve(&self) -> anyhow::Result<Simd> {
+        match self.simd {
+            simd if simd == Simd::Auto || Simd::available().contains(&simd) => Ok(simd),
+            simd => Err(usage(SearchError::SimdUnavailable(simd))),
+        }
+    }
+}
+
 /// The cores that this process may use, within its affinity mask and its container's quota.
 pub(crate) fn cores() -> usize {
     std::thread::available_parallelism().map_or(1, NonZero::get)
@@ -38,4 +59,9 @@ pub(crate) fn cores() -> usize {
 pub(crate) fn parse_threads(text: &str) -> Result<usize, String> {
     let threads = text.trim().parse().ok().filter(|threads| (1..=MAX_THREADS).contains(threads));
     threads.ok_or_else(|| format!("the number of threads must be a whole number from 1 to {MAX_THREADS}"))
+}
+
+pub(crate) fn parse_seconds(text: &str) -> Result<Duration, &'static str> {
+    let seconds = text.trim().parse().ok().filter(|seconds| (0.01..=3600.0).contains(seconds));
+    seconds.map(Duration::from_secs_f64).ok_or("it must be a number of seconds from 0.01 to 3600")
 }

@@ -1,0 +1,55 @@
+use std::io::{Write, stdout};
+use std::time::Instant;
+
+use anyhow::bail;
+use sqfgap_core::SearchRange;
+use sqfgap_core::search::{Engine, Simd};
+
+use crate::human;
+use crate::known_answers::{self, ADVICE, Case};
+use crate::options::Threads;
+
+/// Check this computer and this program against published answers
+#[derive(clap::Args)]
+pub(crate) struct Args {
+    #[command(flatten)]
+    threads: Threads,
+}
+
+pub(crate) fn run(args: Args) -> anyhow::Result<()> {
+    let threads = args.threads.count();
+    let check_all = |cases: &[Case], engine, simd| cases.iter().try_for_each(|case| case.check(engine, simd, threads));
+    let gaps_in = |cases: &[Case]| human::counted(cases.iter().map(Case::gap_count).sum(), "gap");
+    let published: Vec<_> =
+        known_answers::listed_gaps(4, 0.5).into_iter().chain(known_answers::long_gaps(0.2)).collect();
+    // At random heights, so that each run tries something new.
+    let sieved = (0..3).map(|_| {
+        let from = rand::random_range(1..1u128 << 60);
+        Case::by_sieve(SearchRange::new(from, from + 500_000_000, 10)?, threads)
+    });
+    let sieved = sieved.collect::<anyhow::Result<Vec<_>>>()?;
+
+    let mut passed = report("counts up to 10^16 equal OEIS A071172", || known_answers::check_counts(10u128.pow(16)))?;
+    passed &= report("marmet equals the sieve", || check_all(&sieved[..1], Engine::Marmet, Simd::Auto))?;
+    for simd in Simd::available() {
+        let name = format!("descent on {simd} equals the sieve, on {}", gaps_in(&sieved));
+        passed &= report(&name, || check_all(&sieved, Engine::Descent, simd))?;
+        let name = format!("descent on {simd} finds {} as published", gaps_in(&published));
+        passed &= report(&name, || check_all(&published, Engine::Descent, simd))?;
+    }
+    if !passed {
+        bail!(ADVICE);
+    }
+    Ok(writeln!(stdout(), "All checks passed.")?)
+}
+
+/// Runs one check, prints a line about it, and says whether it passed.
+fn report(name: &str, check: impl FnOnce() -> anyhow::Result<()>) -> anyhow::Result<bool> {
+    let started = Instant::now();
+    let outcome = check();
+    match &outcome {
+        Ok(()) => writeln!(stdout(), "ok      {name} ({})", human::duration(started.elapsed().as_secs_f64()))?,
+        Err(error) => writeln!(stdout(), "FAILED  {name}: {error}")?,
+    }
+    Ok(outcome.is_ok())
+}

@@ -1,0 +1,256 @@
+//! One attempt at each of the server's routes, and what a failed attempt means.
+
+use std::cell::{Cell, RefCell};
+use std::error::Error;
+use std::time::{Duration, SystemTime};
+
+use anyhow::Context;
+use reqwest::header::{CONTENT_TYPE, DATE, HeaderMap, LOCATION, RETRY_AFTER};
+use reqwest::{Client, Method, RequestBuilder, StatusCode};
+use serde::Serialize;
+use serde::de::DeserializeOwned;
+use sqfgap_protocol::{
+    ErrorReply, Heartbeat, LeaseId, LeaseReply, LeaseRequest, LeaseStatus, NameRequest, Problem, Receipt, Remedy,
+    ServerInfo, Submission, Volunteer, paths,
+};
+use tokio::time::Instant;
+use url::Url;
+
+use super::address;
+use crate::terminal::inline;
+
+const MAX_REDIRECTS: usize = 10;
+/// No reply of ours comes near this.
+const MAX_REPLY_BYTES: usize = 1 << 20;
+/// A large result gets extra time, at the speed of a poor connection.
+const SLOW_BYTES_PER_SECOND: u64 = 10_000;
+const MAX_RETRY_AFTER: Duration = Duration::from_secs(24 * 3600);
+
+#[derive(Debug, thiserror::Error)]
+pub(super) enum Failure {
+    /// It may work later.
+    #[error("{0}")]
+    Passing(String),
+    /// Something answers at the address, but no sqfgap server.
+    #[error("{0} does not answer as a sqfgap server")]
+    Stranger(Url),
+    /// The server said no, and asking again will not help.
+    #[error("{}", .0.message)]
+    Refused(Problem),
+}
+
+pub(super) struct Api {
+    http: Client,
+    /// The address as the volunteer gave it.
+    address: Url,
+    /// Where that led. Only the harmless first request follows redirects, since they turn a POST into a GET.
+    base: RefCell<Option<Url>>,
+    key: String,
+    timeout: Duration,
+    /// When the last `Retry-After` runs out. It holds for every route.
+    quiet_until: Cell<Instant>,
+}
+
+struct Reply {
+    status: StatusCode,
+    location: Option<Url>,
+    body: Vec<u8>,
+}
+
+impl Api {
+    pub(super) fn new(address: Url, key: String, timeout: Duration) -> anyhow::Result<Self> {
+        #[allow(deprecated, reason = "ring lacks post-quantum key exchange, but builds far faster than what has it")]
+        let _ = rustls::crypto::ring::default_provider().install_default();
+        let builder = || {
+            let builder = Client::builder()
+                .user_agent(concat!("sqfgap-client/", env!("CARGO_PKG_VERSION")))
+                .redirect(reqwest::redirect::Policy::none())
+                .connect_timeout(timeout)
+                // Shorter than a server's keep-alive, and than the time that a router remembers a connection.
+                .pool_idle_timeout(Duration::from_secs(4));
+            if address::is_loopback(&address) { builder.no_proxy() } else { builder }
+        };
+        // A bare container has no certificate store, without which the first attempt fails even for plain HTTP.
+        let bundled =
+            webpki_root_certs::TLS_SERVER_ROOT_CERTS.iter().flat_map(|der| reqwest::Certificate::from_der(der));
+        let http = builder().build().or_else(|_| builder().tls_certs_only(bundled).build());
+        let http = http.context("cannot set up the HTTP client")?;
+        Ok(Self { http, address, base: RefCell::new(None), key, timeout, quiet_until: Cell::new(Instant::now()) })
+    }
+
+    /// The server's base URL, as far as it is known.
+    pub(super) fn base(&self) -> Url {
+        self.base.borrow().clone().unwrap_or_else(|| self.address.clone())
+    }
+
+    /// How much longer the server has asked to be left alone.
+    pub(super) fn retry_after(&self) -> Duration {
+        self.quiet_until.get().saturating_duration_since(Instant::now())
+    }
+
+    pub(super) async fn me(&self) -> Result<Volunteer, Failure> {
+        self.call(Method::GET, paths::ME, None::<&()>).await
+    }
+
+    pub(super) async fn register(&self, name: &str) -> Result<Volunteer, Failure> {
+        self.call(Method::POST, paths::VOLUNTEERS, Some(&NameRequest::new(name))).await
+    }
+
+    pub(super) async fn rename(&self, name: &str) -> Result<Volunteer, Failure> {
+        self.call(Method::PATCH, paths::ME, Some(&NameRequest::new(name))).await
+    }
+
+    pub(super) async fn lease(&self, request: &LeaseRequest) -> Result<LeaseReply, Failure> {
+        self.call(Method::POST, paths::LEASES, Some(request)).await
+    }
+
+    pub(super) async fn heartbeat(&self, lease: LeaseId, progress: f64) -> Result<LeaseStatus, Failure> {
+        self.call(Method::POST, &paths::heartbeat(lease), Some(&Heartbeat::new(progress))).await
+    }
+
+    pub(super) async fn release(&self, lease: LeaseId) -> Result<LeaseStatus, Failure> {
+        // Some proxies refuse a POST that has no length.
+        self.call(Method::POST, &paths::release(lease), Some(&serde_json::json!({}))).await
+    }
+
+    pub(super) async fn submit(&self, lease: LeaseId, submission: &Submission) -> Result<Receipt, Failure> {
+        let receipt: Receipt = self.call(Method::POST, &paths::result(lease), Some(submission)).await?;
+        if !receipt.acknowledges(lease, submission) {
+            return Err(Failure::Passing("the receipt is for another result".into()));
+        }
+        Ok(receipt)
+    }
+
+    async fn call<T: DeserializeOwned>(
+        &self,
+        method: Method,
+        route: &str,
+        body: Option<&impl Serialize>,
+    ) -> Result<T, Failure> {
+        if self.base.borrow().is_none() {
+            self.base.replace(Some(self.locate().await?));
+        }
+        let mut request = self.http.request(method, format!("{}{route}", self.base())).bearer_auth(&self.key);
+        let mut timeout = self.timeout;
+        if let Some(body) = body {
+            let body = serde_json::to_vec(body).map_err(|error| passing(&error))?;
+            timeout += Duration::from_secs(body.len() as u64 / SLOW_BYTES_PER_SECOND);
+            request = request.header(CONTENT_TYPE, "application/json").body(body);
+        }
+        let outcome = self.send(request, timeout).await.and_then(|reply| reply.read());
+        if let Err(Failure::Passing(_)) = outcome {
+            // The server may have moved.
+            self.base.replace(None);
+        }
+        outcome
+    }
+
+    /// Finds the server behind any redirects, of the route itself or else of the front page.
+    async fn locate(&self) -> Result<Url, Failure> {
+        match self.identify(&self.address).await {
+            Err(Failure::Stranger(_)) => match self.follow(self.address.clone()).await? {
+                (landing, _) if landing == self.address => Err(Failure::Stranger(landing)),
+                (landing, _) => self.identify(&address::parse(landing.as_str()).map_err(Failure::Passing)?).await,
+            },
+            outcome => outcome,
+        }
+    }
+
+    async fn identify(&self, base: &Url) -> Result<Url, Failure> {
+        let (url, reply) = self.follow(base.join(paths::SERVER).map_err(|error| passing(&error))?).await?;
+        let found = url.as_str().strip_suffix(paths::SERVER).and_then(|base| Url::parse(base).ok());
+        match (reply.read::<ServerInfo>(), found) {
+            (Ok(info), Some(found)) if info.is_sqfgap() => Ok(found),
+            (Err(failure @ Failure::Passing(_)), _) if reply.is_passing() => Err(failure),
+            _ => Err(Failure::Stranger(base.clone())),
+        }
+    }
+
+    async fn follow(&self, mut url: Url) -> Result<(Url, Reply), Failure> {
+        for _ in 0..MAX_REDIRECTS {
+            let mut reply = self.send(self.http.get(url.clone()), self.timeout).await?;
+            match reply.location.take() {
+                // The key would go there next, so never from HTTPS down to plain HTTP.
+                Some(next) if next.scheme() == "https" || next.scheme() == url.scheme() => url = next,
+                _ => return Ok((url, reply)),
+            }
+        }
+        Err(Failure::Stranger(self.address.clone()))
+    }
+
+    async fn send(&self, request: RequestBuilder, timeout: Duration) -> Result<Reply, Failure> {
+        tokio::time::sleep_until(self.quiet_until.get()).await;
+        let exchange = async {
+            let mut response = request.timeout(timeout).send().await?;
+            let status = response.status();
+            if let Some(wait) = retry_after(response.headers()).filter(|_| !status.is_success()) {
+                self.quiet_until.set(Instant::now() + wait);
+            }
+            let location = response.headers().get(LOCATION).filter(|_| status.is_redirection());
+            let location = location.and_then(|value| response.url().join(value.to_str().ok()?).ok());
+            let mut body = Vec::new();
+            while body.len() < MAX_REPLY_BYTES
+                && let Some(chunk) = response.chunk().await?
+            {
+                body.extend(chunk);
+            }
+            Ok(Reply { status, location, body })
+        };
+        exchange.await.map_err(|error: reqwest::Error| match error.is_timeout() {
+            true => Failure::Passing(format!("no answer within {} s", timeout.as_secs_f64())),
+            false => passing(&error),
+        })
+    }
+}
+
+impl Reply {
+    fn read<T: DeserializeOwned>(&self) -> Result<T, Failure> {
+        let foreign = |_| Failure::Passing(format!("the answer ({}) is not one of the sqfgap server's", self.status));
+        if self.status.is_success() {
+            return serde_json::from_slice(&self.body).map_err(foreign);
+        }
+        let mut problem = serde_json::from_slice::<ErrorReply>(&self.body).map_err(foreign)?.error;
+        problem.message = inline(problem.message.trim_end_matches('.'));
+        Err(if problem.remedy == Remedy::Retry { Failure::Passing(problem.message) } else { Failure::Refused(problem) })
+    }
+
+    /// Whether a proxy might answer so for a server that is merely away.
+    fn is_passing(&self) -> bool {
+        self.status.is_server_error()
+            || matches!(self.status, StatusCode::TOO_MANY_REQUESTS | StatusCode::REQUEST_TIMEOUT)
+    }
+}
+
+/// Only the innermost cause tells a person anything.
+fn passing(error: &(dyn Error + 'static)) -> Failure {
+    let cause = std::iter::successors(Some(error), |&error| error.source()).last().unwrap_or(error);
+    Failure::Passing(inline(&cause.to_string()))
+}
+
+/// A date is measured against the server's own clock, where it gives that.
+fn retry_after(headers: &HeaderMap) -> Option<Duration> {
+    let text = |name| headers.get(name)?.to_str().ok();
+    let date = |name| httpdate::parse_http_date(text(name)?).ok();
+    let wait = match text(RETRY_AFTER)?.parse() {
+        Ok(seconds) => Duration::from_secs(seconds),
+        Err(_) => date(RETRY_AFTER)?.duration_since(date(DATE).unwrap_or_else(SystemTime::now)).ok()?,
+    };
+    Some(wait.min(MAX_RETRY_AFTER))
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn retry_after_is_read_in_both_forms() {
+        let wait = |value: &str| {
+            let headers = [(DATE, "Sun, 06 Nov 1994 08:49:37 GMT"), (RETRY_AFTER, value)];
+            retry_after(&headers.into_iter().map(|(name, value)| (name, value.parse().unwrap())).collect())
+        };
+        assert_eq!(wait("7"), Some(Duration::from_secs(7)));
+        assert_eq!(wait("Sun, 06 Nov 1994 08:51:37 GMT"), Some(Duration::from_secs(120)));
+        assert_eq!(wait("18446744073709551615"), Some(MAX_RETRY_AFTER));
+        assert_eq!([wait("Sun, 06 Nov 1994 08:00:00 GMT"), wait("-1"), wait("soon")], [None; 3]);
+    }
+}

@@ -1,0 +1,157 @@
+//! The volunteer's choices, remembered per server in a file that they may edit.
+
+use std::path::Path;
+
+use anyhow::{Context, ensure};
+use serde::{Deserialize, Serialize};
+use sqfgap_protocol::check_name;
+
+use crate::files;
+use crate::options::{self, MAX_THREADS};
+
+const VERSION: u32 = 1;
+
+#[derive(clap::Args)]
+#[command(next_help_heading = "Settings, remembered for each server")]
+pub(super) struct Choices {
+    /// This computer's name on the site [default: a made-up one]
+    #[arg(long, env = "SQFGAP_COMPUTER", value_name = "NAME", value_parser = parse_name)]
+    computer: Option<String>,
+    /// Threads to use [default: auto, all cores but one]
+    #[arg(long, env = "SQFGAP_THREADS", value_name = "N", value_parser = parse_threads)]
+    threads: Option<ThreadChoice>,
+    /// The share of the time that each thread works [default: 100]
+    #[arg(long, env = "SQFGAP_CPU_PERCENT", value_name = "1-100", value_parser = clap::value_parser!(u8).range(1..=100))]
+    cpu_percent: Option<u8>,
+    /// Without mains power: pause or run [default: pause]
+    #[arg(long, env = "SQFGAP_ON_BATTERY", value_name = "WHAT", hide_possible_values = true)]
+    on_battery: Option<OnBattery>,
+    /// The search's priority: lowest or normal [default: lowest]
+    #[arg(long, env = "SQFGAP_PRIORITY", value_name = "LEVEL", hide_possible_values = true)]
+    priority: Option<Priority>,
+}
+
+/// `None` leaves the number to the client.
+#[derive(Clone, Copy)]
+struct ThreadChoice(Option<usize>);
+
+fn parse_threads(text: &str) -> Result<ThreadChoice, String> {
+    Ok(ThreadChoice(if text == "auto" { None } else { Some(options::parse_threads(text)?) }))
+}
+
+pub(super) fn parse_name(text: &str) -> Result<String, sqfgap_protocol::NameError> {
+    check_name(text).map(str::to_owned)
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize, clap::ValueEnum)]
+#[serde(rename_all = "snake_case")]
+pub(super) enum OnBattery {
+    Pause,
+    Run,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize, clap::ValueEnum)]
+#[serde(rename_all = "snake_case")]
+pub(super) enum Priority {
+    Lowest,
+    Normal,
+}
+
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+#[serde(default, deny_unknown_fields)]
+pub(super) struct Settings {
+    version: u32,
+    pub(super) computer: Option<String>,
+    threads: Option<usize>,
+    pub(super) cpu_percent: u8,
+    pub(super) on_battery: OnBattery,
+    pub(super) priority: Priority,
+}
+
+impl Default for Settings {
+    fn default() -> Self {
+        let (on_battery, priority) = (OnBattery::Pause, Priority::Lowest);
+        Self { version: VERSION, computer: None, threads: None, cpu_percent: 100, on_battery, priority }
+    }
+}
+
+impl Settings {
+    /// The settings in `path`, changed by `choices`, and saved again if that made a difference.
+    pub(super) fn update(path: &Path, choices: Choices) -> anyhow::Result<Self> {
+        let saved = files::read_text(path)?.map(|text| Self::parse(&text)).transpose();
+        let saved = saved.with_context(|| format!("correct or remove {}", path.display()))?;
+        let old = saved.clone().unwrap_or_default();
+        let new = Self {
+            version: VERSION,
+            computer: choices.computer.or(old.computer),
+            threads: choices.threads.map_or(old.threads, |choice| choice.0),
+            cpu_percent: choices.cpu_percent.unwrap_or(old.cpu_percent),
+            on_battery: choices.on_battery.unwrap_or(old.on_battery),
+            priority: choices.priority.unwrap_or(old.priority),
+        };
+        if saved.as_ref() != Some(&new)
+            && let Err(error) = files::replace(path, (serde_json::to_string_pretty(&new)? + "\n").as_bytes())
+        {
+            tracing::warn!("Cannot save {}: {error}. The settings hold for this run only.", path.display());
+        }
+        Ok(new)
+    }
+
+    fn parse(text: &str) -> anyhow::Result<Self> {
+        let version = serde_json::from_str::<serde_json::Value>(text)?["version"].as_u64();
+        ensure!(version <= Some(VERSION.into()), "a newer version of sqfgap-client wrote it");
+        let settings: Self = serde_json::from_str(text)?;
+        ensure!((1..=100).contains(&settings.cpu_percent), "cpu_percent must be from 1 to 100");
+        ensure!((1..=MAX_THREADS).contains(&settings.threads.unwrap_or(1)), "threads must be from 1 to {MAX_THREADS}");
+        settings.computer.as_deref().map(check_name).transpose()?;
+        Ok(settings)
+    }
+
+    pub(super) fn threads(&self) -> usize {
+        self.threads.unwrap_or_else(|| options::cores().saturating_sub(1).max(1))
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    const NO_CHOICES: Choices =
+        Choices { computer: None, threads: None, cpu_percent: None, on_battery: None, priority: None };
+
+    #[test]
+    fn choices_are_remembered_until_they_are_changed() {
+        let folder = tempfile::tempdir().unwrap();
+        let path = folder.path().join("settings.json");
+        let threads = |count| Some(ThreadChoice(count));
+        Settings::update(&path, Choices { threads: threads(Some(7)), cpu_percent: Some(40), ..NO_CHOICES }).unwrap();
+        let settings = Settings::update(&path, NO_CHOICES).unwrap();
+        assert_eq!((settings.threads(), settings.cpu_percent), (7, 40));
+        let settings = Settings::update(&path, Choices { threads: threads(None), ..NO_CHOICES }).unwrap();
+        assert_eq!((settings.threads, settings.cpu_percent), (None, 40));
+    }
+
+    #[test]
+    fn a_file_from_a_windows_editor_is_read() {
+        let folder = tempfile::tempdir().unwrap();
+        let path = folder.path().join("settings.json");
+        let text = "\u{feff}{\r\n\"computer\": \"Zoë 李\"\r\n}\r\n";
+        for bytes in [text.as_bytes().to_vec(), text.encode_utf16().flat_map(u16::to_le_bytes).collect()] {
+            std::fs::write(&path, bytes).unwrap();
+            assert_eq!(Settings::update(&path, NO_CHOICES).unwrap().computer.unwrap(), "Zoë 李");
+        }
+    }
+
+    #[test]
+    fn a_mistake_in_the_file_is_named() {
+        for (text, cause) in [
+            (r#"{"thread": 2}"#, "unknown field `thread`"),
+            (r#"{"threads": 0}"#, "threads must be"),
+            (r#"{"cpu_percent": 0}"#, "cpu_percent must be"),
+            (r#"{"version": 2, "later": 1}"#, "a newer version"),
+            ("{\n\"threads\": 2,\n}", "line 3"),
+        ] {
+            assert!(Settings::parse(text).unwrap_err().to_string().contains(cause), "{text}");
+        }
+    }
+}

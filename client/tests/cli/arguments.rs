@@ -1,0 +1,74 @@
+use crate::{answer, command, complaint};
+
+#[test]
+fn each_mistake_gets_one_sentence_and_exit_code_2() {
+    for (line, cause) in [
+        ("search 5 5 --min-length 3", "the range is empty"),
+        ("search 9 5 --min-length 3", "the range is reversed"),
+        ("search 0 5 --min-length 3", "starts at 1"),
+        ("search 1 5 --min-length 0", "must be at least 1"),
+        ("search 1 1e26 --min-length 18", "past the limit of 10^25"),
+        ("search 1 12abc --min-length 3", "'12abc'"),
+        ("search 1 2.5 --min-length 3", "whole number"),
+        ("search -1 5 --min-length 3", "'-1'"),
+        ("search 1 5 --min-length 3 --threads 0", "from 1 to 1024"),
+        ("search 1 5 --min-length 3 --engine fast", "auto, descent, sieve, marmet"),
+        ("search 1 5 --min-length 3 --engine descent", "at least 10"),
+        ("search 1 1e12 --min-length 2 --checkpoint unused", "fit in a checkpoint"),
+        ("count 5 5", "the range is empty"),
+        ("count 9 5", "the range is reversed"),
+        ("count 1 1e26", "past the limit of 10^25"),
+        ("count 1 1e999", "'1e999'"),
+        ("--name volunteer-a", "--server URL"),
+        ("--server ftp://localhost", "http:// or https://"),
+        ("--server localhost --cpu-percent 0", "1..=100"),
+        ("--server localhost --finish --hand-back", "choose one"),
+    ] {
+        let text = complaint(&line.split(' ').collect::<Vec<_>>(), 2);
+        let lines: Vec<_> = text.lines().filter(|line| !line.is_empty() && !line.contains("try '--help'")).collect();
+        assert!(matches!(lines[..], [only] if only.starts_with("error: ") && only.contains(cause)), "{line}: {text}");
+    }
+}
+
+#[test]
+fn no_arguments_bring_the_help() {
+    assert!(complaint(&[], 2).contains("sqfgap-client --server URL"));
+}
+
+#[test]
+fn flags_have_environment_twins_and_an_empty_one_is_unset() {
+    let variables =
+        [("SQFGAP_MIN_LENGTH", "3"), ("SQFGAP_FORMAT", "csv"), ("SQFGAP_THREADS", ""), ("SQFGAP_SERVER", "a")];
+    let output = command(&["search", "1", "99"]).envs(variables).output().unwrap();
+    assert_eq!(String::from_utf8_lossy(&output.stdout), "start,length\n48,3\n98,3\n");
+}
+
+#[test]
+fn the_help_does_not_show_the_key() {
+    let output = command(&["--help"]).env("SQFGAP_KEY", "0123456789abcdef").output().unwrap();
+    let help = String::from_utf8(output.stdout).unwrap();
+    assert!(help.contains("SQFGAP_KEY") && !help.contains("0123456789abcdef"));
+}
+
+#[test]
+fn completions_know_the_flags_and_the_commands() {
+    for shell in ["bash", "zsh", "fish", "powershell"] {
+        let script = answer(&["completions", shell]);
+        assert!(script.contains("exit-when-idle") && script.contains("self-test"), "{shell}");
+    }
+}
+
+#[test]
+fn count_prints_the_published_number() {
+    assert_eq!(answer(&["count", "1", "10^15+1"]), format!("{}\n", 10u64.pow(15) - 607_927_101_854_103));
+}
+
+#[test]
+fn bench_has_a_rate_for_every_engine_and_back_end() {
+    let table = answer(&["bench", "--seconds", "0.01", "--threads", "1"]);
+    let back_ends = sqfgap_core::search::Simd::available().into_iter().map(|simd| format!("descent  {simd} "));
+    for row in back_ends.chain(["sieve".into(), "marmet".into()]) {
+        let line = table.lines().find(|line| line.starts_with(&row)).expect(&row);
+        assert!(line.rsplit(' ').next().unwrap().parse::<f64>().unwrap() > 0.0, "{line}");
+    }
+}
