@@ -2,6 +2,7 @@
 
 #![warn(missing_docs)]
 
+pub mod bounds;
 mod count;
 pub mod density;
 mod number;
