@@ -5,6 +5,7 @@
 pub mod bounds;
 mod count;
 pub mod density;
+mod marmet;
 mod number;
 mod primes;
 pub mod published;

@@ -16,6 +16,7 @@ use std::thread;
 
 pub use options::{Engine, Simd, UnknownName};
 
+use crate::marmet::MarmetPlan;
 use crate::sieve::SievePlan;
 use crate::{Gap, SearchRange};
 
@@ -42,12 +43,14 @@ pub enum SearchError {
 
 enum Plan {
     Sieve(SievePlan),
+    Marmet(MarmetPlan),
 }
 
 impl Plan {
     fn new(range: SearchRange, engine: Engine) -> Result<Self, SearchError> {
         match engine {
             Engine::Descent if range.min_length() < 10 => Err(SearchError::TooShortForDescent(range.min_length())),
+            Engine::Marmet => Ok(Self::Marmet(MarmetPlan::new(range))),
             _ => Ok(Self::Sieve(SievePlan::new(range))),
         }
     }
@@ -85,6 +88,7 @@ impl Search {
     pub fn engine(&self) -> Engine {
         match self.plan {
             Plan::Sieve(_) => Engine::Sieve,
+            Plan::Marmet(_) => Engine::Marmet,
         }
     }
 
@@ -98,6 +102,7 @@ impl Search {
         let mut words = vec![TASK_LIST_VERSION, self.range.from(), self.range.to(), self.range.min_length().into()];
         match &self.plan {
             Plan::Sieve(plan) => words.push(plan.task_width),
+            Plan::Marmet(plan) => words.push(plan.task_width),
         }
         // FNV-1a, because the standard library's hasher may change between Rust releases.
         let bytes = words.into_iter().flat_map(u128::to_le_bytes).chain(self.engine().to_string().into_bytes());
@@ -108,6 +113,7 @@ impl Search {
     pub fn task_count(&self) -> u64 {
         match &self.plan {
             Plan::Sieve(plan) => plan.task_count(),
+            Plan::Marmet(plan) => plan.task_count(),
         }
     }
 
@@ -161,6 +167,7 @@ impl Worker<'_> {
         }
         match &self.search.plan {
             Plan::Sieve(plan) => plan.run(task, keep_going),
+            Plan::Marmet(plan) => plan.run(task, keep_going),
         }
     }
 }
