@@ -4,15 +4,21 @@
 //! everything else to standard error through `tracing`.
 
 mod bench;
+mod bounds;
 mod completions;
 mod count;
+mod estimate;
 mod search;
 mod self_test;
+mod verify;
 
 #[derive(clap::Subcommand)]
 pub(crate) enum Command {
     Search(search::Args),
     Count(count::Args),
+    Verify(verify::Args),
+    Bounds(bounds::Args),
+    Estimate(estimate::Args),
     SelfTest(self_test::Args),
     Bench(bench::Args),
     Completions(completions::Args),
@@ -23,6 +29,9 @@ impl Command {
         match self {
             Self::Search(args) => search::run(args),
             Self::Count(args) => count::run(args),
+            Self::Verify(args) => verify::run(args),
+            Self::Bounds(args) => bounds::run(args),
+            Self::Estimate(args) => estimate::run(args),
             Self::SelfTest(args) => self_test::run(args),
             Self::Bench(args) => bench::run(args),
             Self::Completions(args) => completions::run(args),

@@ -2,6 +2,7 @@
 
 mod arguments;
 mod search;
+mod tools;
 
 use std::process::{Command, Output};
 

@@ -1,0 +1,68 @@
+use std::io::{Write, stdout};
+use std::sync::OnceLock;
+use std::time::{Duration, Instant};
+
+use anyhow::Context;
+use sqfgap_core::bounds::{Bound, BoundSearch, MAX_STEPS};
+use sqfgap_core::density;
+use tracing::info;
+
+use crate::options::Threads;
+use crate::{human, signals, usage};
+
+const DEFAULT_TIME: Duration = Duration::from_secs(60);
+
+/// Find ever smaller gaps of one length, as upper bounds on the first
+#[derive(clap::Args)]
+pub(crate) struct Args {
+    /// The exact length of the gaps
+    #[arg(value_name = "L", allow_negative_numbers = true)]
+    length: u32,
+    /// Stop after this time [default: 60, or none with --steps]
+    #[arg(long, env = "SQFGAP_SECONDS", value_name = "S", value_parser = parse_time)]
+    seconds: Option<Duration>,
+    /// Stop after this many steps, which gives the same gap on any computer
+    #[arg(long, env = "SQFGAP_STEPS", value_name = "N", value_parser = clap::value_parser!(u64).range(1..=MAX_STEPS))]
+    steps: Option<u64>,
+    #[command(flatten)]
+    threads: Threads,
+}
+
+/// Unlike the other commands' limits, this one may well be days.
+fn parse_time(text: &str) -> Result<Duration, &'static str> {
+    let time = text.trim().parse().ok().and_then(|seconds| Duration::try_from_secs_f64(seconds).ok());
+    time.filter(|time| !time.is_zero()).ok_or("it must be a number of seconds above 0")
+}
+
+pub(crate) fn run(Args { length, seconds, steps, threads }: Args) -> anyhow::Result<()> {
+    let search = BoundSearch::new(length).map_err(usage)?;
+    let time_limit = seconds.unwrap_or(if steps.is_some() { Duration::MAX } else { DEFAULT_TIME });
+    let (stop, started) = (signals::catch()?, Instant::now());
+    let elapsed = || human::duration(started.elapsed().as_secs_f64());
+    if let Some(first) = density::first_occurrence(length) {
+        let (expected, threads) = (human::amount(first.expected), human::counted(threads.count(), "thread"));
+        info!("Looking on {threads} for gaps of length {length}; the first is expected near {expected}.");
+    }
+
+    let write_error = OnceLock::new();
+    let keep_going = || !stop.is_on() && write_error.get().is_none() && started.elapsed() < time_limit;
+    let print = |bound: Bound| {
+        if let Err(error) = writeln!(stdout(), "{} {length}", bound.gap.start) {
+            write_error.get_or_init(|| error);
+        }
+    };
+    let best = search.run(threads.count(), steps.unwrap_or(MAX_STEPS), &keep_going, &print);
+    if let Some(error) = write_error.into_inner() {
+        return Err(error.into());
+    }
+
+    let best =
+        best.with_context(|| format!("no gap of length {length} was found in {}; allow more time", elapsed()))?;
+    info!(
+        "After {}, Qgap({length}) is at most {}. To find this gap again:\n  sqfgap-client bounds {length} --steps {}",
+        elapsed(),
+        best.gap.start,
+        best.steps
+    );
+    Ok(())
+}
