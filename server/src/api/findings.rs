@@ -1,0 +1,221 @@
+//! What the search has found, for anyone to read.
+
+use std::str::FromStr;
+
+use axum::extract::State;
+use serde::{Deserialize, Serialize};
+use sqfgap_core::RangeError;
+use sqfgap_protocol::Decimal;
+use utoipa::{IntoParams, ToSchema};
+
+use super::{paging::Paging, timestamp};
+use crate::{
+    app::App,
+    error::{Error, Result},
+    http::extract::{Json, Query, QueryNumber},
+    rules::{self, records::RecordStatus},
+    store::{
+        self,
+        coverage::{Frontiers, Level},
+        gaps::FoundGap,
+        now, volunteers,
+    },
+};
+
+/// How far the search has got without a hole: every integer below each position is covered, at some minimum length.
+#[derive(Serialize, ToSchema)]
+struct Frontier {
+    /// By verified units.
+    verified: Decimal,
+    /// By units with a valid result.
+    searched: Decimal,
+    /// By verified units and imported ranges.
+    published: Decimal,
+}
+
+#[derive(Serialize, ToSchema)]
+pub(super) struct Status {
+    frontier: Frontier,
+    /// The integers in units with a valid result, verified or not.
+    searched: Decimal,
+    /// The integers in verified units.
+    verified: Decimal,
+    units_searched: i64,
+    units_verified: i64,
+    gaps: i64,
+    volunteers: i64,
+    /// Those heard from in the last ten minutes.
+    active_computers: i64,
+    active_leases: i64,
+    /// The results that wait for the validator.
+    unchecked_results: i64,
+}
+
+/// Totals and the frontier
+#[utoipa::path(get, path = "/api/v1/status", tag = "public", responses((status = OK, body = Status)))]
+pub(super) async fn status(State(app): State<App>) -> Result<Json<Status>> {
+    let db = &mut *app.store.read().await?;
+    // Read first, so that when it is 0 the totals hold every result that was acknowledged before the request.
+    let unchecked_results = store::results::count_unchecked(db).await?;
+    let ranges = store::ranges::all(db).await?;
+    let mut frontiers = Frontiers::default();
+    Ok(Json(Status {
+        frontier: Frontier {
+            verified: frontiers.find(db, &[Level::Verified], u32::MAX).await?.into(),
+            searched: frontiers.find(db, &[Level::Searched], u32::MAX).await?.into(),
+            published: frontiers.find(db, &[Level::Verified, Level::Published], u32::MAX).await?.into(),
+        },
+        searched: Decimal(ranges.iter().map(|range| range.searched).sum()),
+        verified: Decimal(ranges.iter().map(|range| range.verified).sum()),
+        units_searched: ranges.iter().map(|range| range.units_searched).sum(),
+        units_verified: ranges.iter().map(|range| range.units_verified).sum(),
+        gaps: store::gaps::count(db).await?,
+        volunteers: volunteers::count(db).await?,
+        active_computers: volunteers::active_computers(db, now()).await?,
+        active_leases: store::leases::count_active(db).await?,
+        unchecked_results,
+    }))
+}
+
+/// A gap that the server has checked.
+#[derive(Serialize, ToSchema)]
+struct Gap {
+    start: Decimal,
+    length: u32,
+    /// The volunteer whose result first held it, if any has.
+    found_by: Option<String>,
+    found_at: Option<String>,
+}
+
+impl From<FoundGap> for Gap {
+    fn from(gap: FoundGap) -> Self {
+        Self {
+            start: gap.start.into(),
+            length: gap.length,
+            found_by: gap.found_by,
+            found_at: gap.found_at.map(timestamp),
+        }
+    }
+}
+
+#[derive(Serialize, ToSchema)]
+pub(super) struct Gaps {
+    gaps: Vec<Gap>,
+    next: Option<String>,
+}
+
+#[derive(Deserialize, IntoParams)]
+#[serde(deny_unknown_fields)]
+#[into_params(parameter_in = Query)]
+pub(super) struct GapFilter {
+    /// The least start.
+    #[param(value_type = Option<String>, example = "1e15")]
+    from: Option<QueryNumber>,
+    /// Gaps start below this.
+    #[param(value_type = Option<String>, example = "2^64")]
+    to: Option<QueryNumber>,
+    /// The least length.
+    #[param(value_type = Option<u32>, minimum = 1)]
+    min_length: Option<QueryNumber>,
+    #[param(ignore)]
+    cursor: Option<String>,
+    #[param(ignore, value_type = Option<u32>)]
+    limit: Option<QueryNumber>,
+}
+
+/// List gaps, ascending
+#[utoipa::path(get, path = "/api/v1/gaps", tag = "public", params(GapFilter, Paging), responses((status = OK, body = Gaps)))]
+pub(super) async fn gaps(State(app): State<App>, Query(filter): Query<GapFilter>) -> Result<Json<Gaps>> {
+    let paging = Paging { cursor: filter.cursor, limit: filter.limit };
+    let (from, to) = (filter.from.map_or(0, |from| from.0), filter.to.map_or(u128::MAX, |to| to.0));
+    if from > to {
+        return Err(Error::invalid(RangeError::Reversed { from, to }));
+    }
+    let min_length = filter.min_length.map_or(1, |length| u32::try_from(length.0).unwrap_or(u32::MAX));
+    let starts = (paging.cursor()?.unwrap_or(0).max(from), to);
+    let mut found =
+        store::gaps::page(&mut *app.store.read().await?, starts, min_length..=u32::MAX, paging.rows()?).await?;
+    let next = paging.next(&mut found, |gap| gap.start);
+    Ok(Json(Gaps { gaps: found.into_iter().map(Gap::from).collect(), next }))
+}
+
+/// The lowest known gap of exactly its length.
+#[derive(Serialize, ToSchema)]
+struct Record {
+    #[serde(flatten)]
+    gap: Gap,
+    status: RecordStatus,
+    /// Who found it elsewhere, if it was imported.
+    reported_by: Option<String>,
+    /// How many gaps of this length are known.
+    known_gaps: i64,
+}
+
+#[derive(Serialize, ToSchema)]
+pub(super) struct Records {
+    records: Vec<Record>,
+}
+
+/// The first gap of each length
+#[utoipa::path(get, path = "/api/v1/records", tag = "public", responses((status = OK, body = Records)))]
+pub(super) async fn records(State(app): State<App>) -> Result<Json<Records>> {
+    let found = rules::records::records(&mut *app.store.read().await?).await?;
+    let describe = |record: rules::records::Record| Record {
+        gap: record.first.gap.into(),
+        status: record.status,
+        reported_by: record.first.reported_by,
+        known_gaps: record.first.gaps,
+    };
+    Ok(Json(Records { records: found.into_iter().map(describe).collect() }))
+}
+
+#[derive(Serialize, ToSchema)]
+struct Leader {
+    id: i64,
+    name: String,
+    /// Integers searched in verified units.
+    verified: Decimal,
+    /// Integers searched in units that are not verified yet.
+    pending: Decimal,
+    units: i64,
+    /// Their page, relative to the server's base URL.
+    page: String,
+}
+
+#[derive(Serialize, ToSchema)]
+pub(super) struct Leaderboard {
+    volunteers: Vec<Leader>,
+    next: Option<String>,
+}
+
+/// A place on the leaderboard: verified credit, pending credit and id.
+struct Place((u128, u128, i64));
+
+impl FromStr for Place {
+    type Err = ();
+
+    fn from_str(text: &str) -> Result<Self, ()> {
+        let mut parts = text.splitn(3, '-');
+        let mut place =
+            || Some((parts.next()?.parse().ok()?, parts.next()?.parse().ok()?, parts.next()?.parse().ok()?));
+        place().map(Self).ok_or(())
+    }
+}
+
+/// Volunteers by credit, the greatest first
+#[utoipa::path(get, path = "/api/v1/leaderboard", tag = "public", params(Paging),
+    responses((status = OK, body = Leaderboard)))]
+pub(super) async fn leaderboard(State(app): State<App>, Query(paging): Query<Paging>) -> Result<Json<Leaderboard>> {
+    let Place(from) = paging.cursor()?.unwrap_or(Place((u128::MAX, 0, 0)));
+    let mut found = volunteers::leaders(&mut *app.store.read().await?, from, paging.rows()?).await?;
+    let next = paging.next(&mut found, |leader| format!("{}-{}-{}", leader.verified, leader.pending, leader.id));
+    let describe = |leader: volunteers::Volunteer| Leader {
+        id: leader.id,
+        verified: leader.verified.into(),
+        pending: leader.pending.into(),
+        units: leader.units,
+        page: leader.page(),
+        name: leader.name,
+    };
+    Ok(Json(Leaderboard { volunteers: found.into_iter().map(describe).collect(), next }))
+}

@@ -1,0 +1,51 @@
+//! The JSON routes. Each is registered once, for the router and for the OpenAPI description.
+
+mod docs;
+mod findings;
+mod leases;
+mod operations;
+pub(crate) mod paging;
+mod ranges;
+mod units;
+mod volunteers;
+
+use axum::Router;
+use utoipa_axum::{router::OpenApiRouter, routes};
+
+use crate::{Config, app::App, store::Millis};
+
+pub(crate) fn router(config: &Config) -> Router<App> {
+    let (router, description) = OpenApiRouter::with_openapi(docs::preamble())
+        .routes(routes!(findings::status))
+        .routes(routes!(findings::records))
+        .routes(routes!(findings::gaps))
+        .routes(routes!(findings::leaderboard))
+        .routes(routes!(ranges::list_ranges, ranges::create_range))
+        .routes(routes!(ranges::show_range, ranges::prioritise_range))
+        .routes(routes!(ranges::pause_range))
+        .routes(routes!(ranges::resume_range))
+        .routes(routes!(ranges::cancel_range))
+        .routes(routes!(units::list_units))
+        .routes(routes!(units::show_unit))
+        .routes(routes!(units::redo_unit))
+        .routes(routes!(volunteers::register, volunteers::list_volunteers))
+        .routes(routes!(volunteers::show_me, volunteers::rename_me))
+        .routes(routes!(volunteers::rename_volunteer))
+        .routes(routes!(volunteers::ban))
+        .routes(routes!(volunteers::unban))
+        .routes(routes!(volunteers::reset_key))
+        .routes(routes!(leases::lease))
+        .routes(routes!(leases::heartbeat))
+        .routes(routes!(leases::release))
+        .routes(routes!(leases::submit))
+        .routes(routes!(operations::server_info))
+        .routes(routes!(operations::health))
+        .routes(routes!(operations::metrics))
+        .split_for_parts();
+    router.merge(docs::router(description, config))
+}
+
+/// A time as RFC 3339 in UTC, to the second.
+pub(crate) fn timestamp(time: Millis) -> String {
+    jiff::Timestamp::from_second(time / 1000).unwrap_or_default().to_string()
+}

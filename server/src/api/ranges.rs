@@ -1,0 +1,158 @@
+//! Ranges: anyone may look, and the admin creates and steers them.
+
+use axum::{extract::State, http::StatusCode};
+use serde::{Deserialize, Serialize};
+use sqfgap_protocol::Decimal;
+use utoipa::ToSchema;
+
+use super::{paging::Paging, timestamp};
+use crate::{
+    app::App,
+    error::Result,
+    http::extract::{Admin, Json, Path, Query},
+    rules::{self, ranges::RangeRequest},
+    store::{
+        now,
+        ranges::{self, RangeState},
+    },
+};
+
+/// The integers `[from, to)`, to be searched for gaps of at least `min_length`.
+#[derive(Serialize, ToSchema)]
+pub(super) struct Range {
+    id: i64,
+    from: Decimal,
+    to: Decimal,
+    min_length: u32,
+    state: RangeState,
+    unit_size: Decimal,
+    quorum: i64,
+    priority: i64,
+    created_at: String,
+    units: i64,
+    /// The units with a valid result, verified or not.
+    units_searched: i64,
+    units_verified: i64,
+    /// The integers in the searched units.
+    searched: Decimal,
+    /// The integers in the verified units.
+    verified: Decimal,
+    /// How many of its integers are not square-free. Present once the range is complete.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    non_squarefree: Option<Decimal>,
+}
+
+impl From<ranges::Range> for Range {
+    fn from(range: ranges::Range) -> Self {
+        Self {
+            id: range.id,
+            from: range.from.into(),
+            to: range.to.into(),
+            min_length: range.min_length,
+            state: range.state(),
+            unit_size: range.unit_size.into(),
+            quorum: range.quorum,
+            priority: range.priority,
+            created_at: timestamp(range.created_at),
+            units: range.units,
+            units_searched: range.units_searched,
+            units_verified: range.units_verified,
+            searched: range.searched.into(),
+            verified: range.verified.into(),
+            non_squarefree: (range.state() == RangeState::Complete).then(|| range.non_squarefree.into()),
+        }
+    }
+}
+
+#[derive(Serialize, ToSchema)]
+pub(super) struct Ranges {
+    ranges: Vec<Range>,
+    next: Option<String>,
+}
+
+/// List the ranges
+#[utoipa::path(get, path = "/api/v1/ranges", tag = "public", params(Paging), responses((status = OK, body = Ranges)))]
+pub(super) async fn list_ranges(State(app): State<App>, Query(paging): Query<Paging>) -> Result<Json<Ranges>> {
+    let mut found = ranges::page(&mut *app.store.read().await?, paging.cursor()?.unwrap_or(0), paging.rows()?).await?;
+    let next = paging.next(&mut found, |range| range.id);
+    Ok(Json(Ranges { ranges: found.into_iter().map(Range::from).collect(), next }))
+}
+
+/// Show a range
+#[utoipa::path(get, path = "/api/v1/ranges/{id}", tag = "public", params(("id" = i64, Path)),
+    responses((status = OK, body = Range)))]
+pub(super) async fn show_range(State(app): State<App>, Path(id): Path<i64>) -> Result<Json<Range>> {
+    Ok(Json(rules::ranges::find(&mut *app.store.read().await?, id).await?.into()))
+}
+
+/// Create a range
+///
+/// One that overlaps a range that is not cancelled is refused with 409, unless its minimum length is lower.
+#[utoipa::path(post, path = "/api/v1/ranges", tag = "admin", security(("admin_token" = [])),
+    request_body = RangeRequest, responses((status = CREATED, body = Range)))]
+pub(super) async fn create_range(
+    State(app): State<App>,
+    _: Admin,
+    Json(request): Json<RangeRequest>,
+) -> Result<(StatusCode, Json<Range>)> {
+    let planned = rules::ranges::plan(&request)?;
+    let mut tx = app.store.write().await?;
+    let range = rules::ranges::create(&mut tx, &planned, now()).await?;
+    tx.commit().await?;
+    Ok((StatusCode::CREATED, Json(range.into())))
+}
+
+#[derive(Deserialize, ToSchema)]
+#[serde(deny_unknown_fields)]
+pub(super) struct NewPriority {
+    /// Ranges of higher priority are given out first.
+    priority: i32,
+}
+
+/// Change a range's priority
+#[utoipa::path(patch, path = "/api/v1/ranges/{id}", tag = "admin", security(("admin_token" = [])),
+    params(("id" = i64, Path)), request_body = NewPriority, responses((status = OK, body = Range)))]
+pub(super) async fn prioritise_range(
+    State(app): State<App>,
+    _: Admin,
+    Path(id): Path<i64>,
+    Json(NewPriority { priority }): Json<NewPriority>,
+) -> Result<Json<Range>> {
+    let mut tx = app.store.write().await?;
+    let range = ranges::Range { priority: priority.into(), ..rules::ranges::find(&mut tx, id).await? };
+    ranges::save_settings(&mut tx, &range).await?;
+    tx.commit().await?;
+    Ok(Json(range.into()))
+}
+
+/// Pause a range
+///
+/// It gives no new leases. Those that are out run on.
+#[utoipa::path(post, path = "/api/v1/ranges/{id}/pause", tag = "admin", security(("admin_token" = [])),
+    params(("id" = i64, Path)), responses((status = OK, body = Range)))]
+pub(super) async fn pause_range(State(app): State<App>, _: Admin, Path(id): Path<i64>) -> Result<Json<Range>> {
+    change_setting(&app, id, RangeState::Paused).await
+}
+
+/// Resume a paused range
+#[utoipa::path(post, path = "/api/v1/ranges/{id}/resume", tag = "admin", security(("admin_token" = [])),
+    params(("id" = i64, Path)), responses((status = OK, body = Range)))]
+pub(super) async fn resume_range(State(app): State<App>, _: Admin, Path(id): Path<i64>) -> Result<Json<Range>> {
+    change_setting(&app, id, RangeState::Active).await
+}
+
+/// Cancel a range for good
+///
+/// Its leases end. Its results, gaps and credit stay.
+#[utoipa::path(post, path = "/api/v1/ranges/{id}/cancel", tag = "admin", security(("admin_token" = [])),
+    params(("id" = i64, Path)), responses((status = OK, body = Range)))]
+pub(super) async fn cancel_range(State(app): State<App>, _: Admin, Path(id): Path<i64>) -> Result<Json<Range>> {
+    change_setting(&app, id, RangeState::Cancelled).await
+}
+
+async fn change_setting(app: &App, id: i64, setting: RangeState) -> Result<Json<Range>> {
+    let mut tx = app.store.write().await?;
+    let range = rules::ranges::change_setting(&mut tx, id, setting).await?;
+    tx.commit().await?;
+    Ok(Json(range.into()))
+}

@@ -1,0 +1,184 @@
+//! The admin's view of units.
+
+use axum::extract::State;
+use serde::Serialize;
+use sqfgap_protocol::Decimal;
+use utoipa::ToSchema;
+
+use super::{paging::Paging, timestamp};
+use crate::{
+    app::App,
+    error::{Error, Result},
+    http::extract::{Admin, Json, Path, Query},
+    rules::{self, settlement},
+    store::{
+        Db,
+        leases::{self, Lease, LeasePhase},
+        now,
+        results::{self, CreditState, ResultState, Standing, UnitResult},
+        units::{self, Unit, UnitState},
+    },
+};
+
+const LEASES_SHOWN: i64 = 100;
+
+/// A unit that has been cut from its range.
+#[derive(Serialize, ToSchema)]
+pub(super) struct UnitSummary {
+    id: i64,
+    range: i64,
+    from: Decimal,
+    to: Decimal,
+    min_length: u32,
+    state: UnitState,
+    /// How many more leases it needs.
+    wanted: i64,
+    /// The server's own count, once it has checked a result.
+    non_squarefree: Option<Decimal>,
+    audits: i64,
+}
+
+impl From<Unit> for UnitSummary {
+    fn from(unit: Unit) -> Self {
+        Self {
+            id: unit.id,
+            range: unit.range_id,
+            from: unit.span.from().into(),
+            to: unit.span.to().into(),
+            min_length: unit.span.min_length(),
+            state: unit.state,
+            wanted: unit.wanted,
+            non_squarefree: unit.non_squarefree.map(Decimal),
+            audits: unit.audits,
+        }
+    }
+}
+
+#[derive(Serialize, ToSchema)]
+struct LeaseSummary {
+    id: i64,
+    volunteer: i64,
+    computer: i64,
+    state: LeasePhase,
+    issued_at: String,
+    expires_at: String,
+    /// From 0 to 1, as last reported.
+    progress: f64,
+}
+
+impl From<Lease> for LeaseSummary {
+    fn from(lease: Lease) -> Self {
+        Self {
+            id: lease.id,
+            volunteer: lease.volunteer_id,
+            computer: lease.computer_id,
+            state: lease.state,
+            issued_at: timestamp(lease.issued_at),
+            expires_at: timestamp(lease.expires_at),
+            progress: lease.permille as f64 / 1000.0,
+        }
+    }
+}
+
+#[derive(Serialize, ToSchema)]
+struct ResultSummary {
+    lease: i64,
+    volunteer: i64,
+    submitted_at: String,
+    client_version: String,
+    engine: Option<String>,
+    state: ResultState,
+    /// Why it is wrong.
+    fault: Option<String>,
+    standing: Standing,
+    credit: CreditState,
+    non_squarefree: Decimal,
+    gap_count: i64,
+    checksum: String,
+}
+
+impl From<UnitResult> for ResultSummary {
+    fn from(result: UnitResult) -> Self {
+        Self {
+            lease: result.lease_id,
+            volunteer: result.volunteer_id,
+            submitted_at: timestamp(result.submitted_at),
+            client_version: result.client_version,
+            engine: result.engine,
+            state: result.state,
+            fault: result.fault,
+            standing: result.standing,
+            credit: result.credit,
+            non_squarefree: result.non_squarefree.into(),
+            gap_count: result.gap_count,
+            checksum: result.checksum,
+        }
+    }
+}
+
+#[derive(Serialize, ToSchema)]
+pub(super) struct UnitHistory {
+    #[serde(flatten)]
+    unit: UnitSummary,
+    /// The latest hundred, the newest first.
+    leases: Vec<LeaseSummary>,
+    /// The oldest first.
+    results: Vec<ResultSummary>,
+}
+
+#[derive(Serialize, ToSchema)]
+pub(super) struct Units {
+    units: Vec<UnitSummary>,
+    next: Option<String>,
+}
+
+/// List the units that have been cut from a range
+///
+/// The cursor is a position: the list starts with the first unit at or above it.
+#[utoipa::path(get, path = "/api/v1/ranges/{id}/units", tag = "admin", security(("admin_token" = [])),
+    params(("id" = i64, Path), Paging), responses((status = OK, body = Units)))]
+pub(super) async fn list_units(
+    State(app): State<App>,
+    _: Admin,
+    Path(id): Path<i64>,
+    Query(paging): Query<Paging>,
+) -> Result<Json<Units>> {
+    let mut db = app.store.read().await?;
+    rules::ranges::find(&mut db, id).await?;
+    let mut found = units::page(&mut db, id, paging.cursor()?.unwrap_or(0), paging.rows()?).await?;
+    let next = paging.next(&mut found, |unit| unit.span.from());
+    Ok(Json(Units { units: found.into_iter().map(UnitSummary::from).collect(), next }))
+}
+
+/// Show a unit with its leases and results
+#[utoipa::path(get, path = "/api/v1/units/{id}", tag = "admin", security(("admin_token" = [])),
+    params(("id" = i64, Path)), responses((status = OK, body = UnitHistory)))]
+pub(super) async fn show_unit(State(app): State<App>, _: Admin, Path(id): Path<i64>) -> Result<Json<UnitHistory>> {
+    history(&mut *app.store.read().await?, id).await
+}
+
+/// Send a unit out again
+///
+/// Its results keep their credit, as pending, but no longer count towards the quorum. Anyone may be given it.
+#[utoipa::path(post, path = "/api/v1/units/{id}/redo", tag = "admin", security(("admin_token" = [])),
+    params(("id" = i64, Path)), responses((status = OK, body = UnitHistory)))]
+pub(super) async fn redo_unit(State(app): State<App>, _: Admin, Path(id): Path<i64>) -> Result<Json<UnitHistory>> {
+    let mut tx = app.store.write().await?;
+    find(&mut tx, id).await?;
+    settlement::redo(&mut tx, id, now()).await?;
+    let history = history(&mut tx, id).await?;
+    tx.commit().await?;
+    Ok(history)
+}
+
+async fn find(db: &mut Db, id: i64) -> Result<Unit> {
+    units::get(db, id).await?.ok_or_else(|| Error::not_found(format!("there is no unit {id}")))
+}
+
+async fn history(db: &mut Db, id: i64) -> Result<Json<UnitHistory>> {
+    Ok(Json(UnitHistory {
+        unit: find(db, id).await?.into(),
+        leases: leases::of_unit(db, id, LEASES_SHOWN).await?.into_iter().map(LeaseSummary::from).collect(),
+        results: results::of_unit(db, id).await?.into_iter().map(ResultSummary::from).collect(),
+    }))
+}

@@ -1,0 +1,208 @@
+//! Volunteers, as they manage themselves and as the admin manages them.
+
+use axum::{Extension, extract::State};
+use serde::{Deserialize, Serialize};
+use sqfgap_protocol::{Credit, NameRequest, Volunteer};
+use utoipa::{IntoParams, ToSchema};
+
+use super::{paging::Paging, timestamp};
+use crate::{
+    app::App,
+    error::{Error, Result},
+    http::extract::{Admin, Caller, ClientAddress, Json, KeyHash, Path, Query, QueryNumber},
+    rules::{identity, reputation},
+    store::{Db, now, volunteers},
+};
+
+fn own_view(volunteer: &volunteers::Volunteer) -> Json<Volunteer> {
+    Json(Volunteer::new(&volunteer.name, volunteer.page(), volunteer.credit()))
+}
+
+/// Register a key
+///
+/// The client makes up the key. If it is registered already, nothing changes, and its volunteer is returned.
+#[utoipa::path(post, path = "/api/v1/volunteers", tag = "volunteer", security(("volunteer_key" = [])),
+    request_body = NameRequest, responses((status = OK, body = Volunteer)))]
+pub(super) async fn register(
+    State(app): State<App>,
+    Extension(ClientAddress(address)): Extension<ClientAddress>,
+    KeyHash(key_hash): KeyHash,
+    Json(request): Json<NameRequest>,
+) -> Result<Json<Volunteer>> {
+    let mut tx = app.store.write().await?;
+    let volunteer = match identity::owner_of_key(&mut tx, &key_hash).await? {
+        Some(owner) => owner,
+        None => {
+            let volunteer = identity::register(&mut tx, &key_hash, &request.name, now()).await?;
+            app.limits.registration.spend(address)?;
+            volunteer
+        }
+    };
+    tx.commit().await?;
+    Ok(own_view(&volunteer))
+}
+
+/// Show the volunteer who owns the key
+#[utoipa::path(get, path = "/api/v1/me", tag = "volunteer", security(("volunteer_key" = [])),
+    responses((status = OK, body = Volunteer)))]
+pub(super) async fn show_me(Caller(volunteer): Caller) -> Json<Volunteer> {
+    own_view(&volunteer)
+}
+
+/// Change one's own name
+#[utoipa::path(patch, path = "/api/v1/me", tag = "volunteer", security(("volunteer_key" = [])),
+    request_body = NameRequest, responses((status = OK, body = Volunteer)))]
+pub(super) async fn rename_me(
+    State(app): State<App>,
+    Caller(mut volunteer): Caller,
+    Json(request): Json<NameRequest>,
+) -> Result<Json<Volunteer>> {
+    let mut tx = app.store.write().await?;
+    identity::rename(&mut tx, &mut volunteer, &request.name).await?;
+    tx.commit().await?;
+    Ok(own_view(&volunteer))
+}
+
+/// A volunteer, as the admin sees them.
+#[derive(Serialize, ToSchema)]
+pub(super) struct Account {
+    id: i64,
+    name: String,
+    created_at: String,
+    credit: Credit,
+    banned: bool,
+    wrong_results: i64,
+    /// Whether they get one unit at a time, because of wrong results.
+    on_probation: bool,
+}
+
+impl From<volunteers::Volunteer> for Account {
+    fn from(volunteer: volunteers::Volunteer) -> Self {
+        Self {
+            id: volunteer.id,
+            created_at: timestamp(volunteer.created_at),
+            credit: volunteer.credit(),
+            banned: volunteer.is_banned(),
+            wrong_results: volunteer.wrong_results,
+            on_probation: reputation::is_on_probation(&volunteer),
+            name: volunteer.name,
+        }
+    }
+}
+
+#[derive(Serialize, ToSchema)]
+pub(super) struct Accounts {
+    volunteers: Vec<Account>,
+    next: Option<String>,
+}
+
+#[derive(Deserialize, IntoParams)]
+#[serde(deny_unknown_fields)]
+#[into_params(parameter_in = Query)]
+pub(super) struct AccountFilter {
+    /// Only the volunteer of this name.
+    name: Option<String>,
+    #[param(ignore)]
+    cursor: Option<String>,
+    #[param(ignore, value_type = Option<u32>)]
+    limit: Option<QueryNumber>,
+}
+
+async fn find(db: &mut Db, id: i64) -> Result<volunteers::Volunteer> {
+    volunteers::get(db, id).await?.ok_or_else(|| Error::not_found(format!("there is no volunteer {id}")))
+}
+
+/// List the volunteers
+#[utoipa::path(get, path = "/api/v1/volunteers", tag = "admin", security(("admin_token" = [])),
+    params(AccountFilter, Paging), responses((status = OK, body = Accounts)))]
+pub(super) async fn list_volunteers(
+    State(app): State<App>,
+    _: Admin,
+    Query(AccountFilter { name, cursor, limit }): Query<AccountFilter>,
+) -> Result<Json<Accounts>> {
+    let paging = Paging { cursor, limit };
+    let mut db = app.store.read().await?;
+    let mut found = match name {
+        Some(name) => {
+            let folded = identity::fold_name(identity::checked_name("name", &name)?);
+            volunteers::named(&mut db, &folded).await?.into_iter().collect()
+        }
+        None => volunteers::page(&mut db, paging.cursor()?.unwrap_or(0), paging.rows()?).await?,
+    };
+    let next = paging.next(&mut found, |volunteer| volunteer.id);
+    Ok(Json(Accounts { volunteers: found.into_iter().map(Account::from).collect(), next }))
+}
+
+#[derive(Deserialize, ToSchema)]
+#[serde(deny_unknown_fields)]
+pub(super) struct NewName {
+    name: String,
+}
+
+/// Rename a volunteer
+#[utoipa::path(patch, path = "/api/v1/volunteers/{id}", tag = "admin", security(("admin_token" = [])),
+    params(("id" = i64, Path)), request_body = NewName, responses((status = OK, body = Account)))]
+pub(super) async fn rename_volunteer(
+    State(app): State<App>,
+    _: Admin,
+    Path(id): Path<i64>,
+    Json(NewName { name }): Json<NewName>,
+) -> Result<Json<Account>> {
+    let mut tx = app.store.write().await?;
+    let mut volunteer = find(&mut tx, id).await?;
+    identity::rename(&mut tx, &mut volunteer, &name).await?;
+    tx.commit().await?;
+    Ok(Json(volunteer.into()))
+}
+
+/// Ban a volunteer
+///
+/// Their leases end, they leave the leaderboard, and their results stop counting, so those units go out again.
+#[utoipa::path(post, path = "/api/v1/volunteers/{id}/ban", tag = "admin", security(("admin_token" = [])),
+    params(("id" = i64, Path)), responses((status = OK, body = Account)))]
+pub(super) async fn ban(State(app): State<App>, _: Admin, Path(id): Path<i64>) -> Result<Json<Account>> {
+    set_banned(&app, id, true).await
+}
+
+/// Lift a ban
+///
+/// Their results count again, unless one has ever been wrong.
+#[utoipa::path(post, path = "/api/v1/volunteers/{id}/unban", tag = "admin", security(("admin_token" = [])),
+    params(("id" = i64, Path)), responses((status = OK, body = Account)))]
+pub(super) async fn unban(State(app): State<App>, _: Admin, Path(id): Path<i64>) -> Result<Json<Account>> {
+    set_banned(&app, id, false).await
+}
+
+async fn set_banned(app: &App, id: i64, banned: bool) -> Result<Json<Account>> {
+    let mut tx = app.store.write().await?;
+    let volunteer = find(&mut tx, id).await?;
+    if banned {
+        reputation::ban(&mut tx, &volunteer, now()).await?;
+    } else {
+        reputation::unban(&mut tx, &volunteer).await?;
+    }
+    let volunteer = find(&mut tx, id).await?;
+    tx.commit().await?;
+    Ok(Json(volunteer.into()))
+}
+
+#[derive(Serialize, ToSchema)]
+pub(super) struct NewKey {
+    name: String,
+    /// Shown only this once.
+    key: String,
+}
+
+/// Replace a volunteer's key
+///
+/// The old key stops working. Leases and credit stay.
+#[utoipa::path(post, path = "/api/v1/volunteers/{id}/reset-key", tag = "admin", security(("admin_token" = [])),
+    params(("id" = i64, Path)), responses((status = OK, body = NewKey)))]
+pub(super) async fn reset_key(State(app): State<App>, _: Admin, Path(id): Path<i64>) -> Result<Json<NewKey>> {
+    let key = identity::random_secret();
+    let mut tx = app.store.write().await?;
+    let name = find(&mut tx, id).await?.name;
+    volunteers::set_key(&mut tx, id, &identity::hash_secret(&key)).await?;
+    tx.commit().await?;
+    Ok(Json(NewKey { name, key }))
+}

@@ -1,0 +1,21 @@
+//! What handlers and background workers share.
+
+use std::sync::Arc;
+
+use tokio::sync::Notify;
+use tokio_util::sync::CancellationToken;
+
+use crate::{Config, http::limits::Limits, metrics::Metrics, store::Store};
+
+pub(crate) type App = Arc<AppState>;
+
+pub(crate) struct AppState {
+    pub(crate) config: Config,
+    pub(crate) store: Store,
+    pub(crate) admin_token_hash: String,
+    pub(crate) limits: Limits,
+    pub(crate) metrics: Metrics,
+    /// Wakes the validator sooner than it would look by itself.
+    pub(crate) result_arrived: Notify,
+    pub(crate) stopping: CancellationToken,
+}

@@ -1,0 +1,86 @@
+//! The command line.
+
+use std::{
+    io::{self, IsTerminal},
+    path::PathBuf,
+    process::ExitCode,
+};
+
+use clap::{Parser, Subcommand};
+use tracing_subscriber::EnvFilter;
+
+use crate::{Config, Server, store};
+
+#[derive(Parser)]
+#[command(name = "sqfgap-server", version, long_about = None)]
+#[command(about = "Coordinates the search for gaps between square-free numbers")]
+#[command(after_help = "The admin's token is SQFGAP_ADMIN_TOKEN. If that is not set, a random one is kept in a file.")]
+struct Cli {
+    #[command(flatten)]
+    config: Config,
+    #[command(subcommand)]
+    command: Option<Command>,
+}
+
+#[derive(Subcommand)]
+enum Command {
+    /// Copy a SQLite database to a new file, even while a server uses it
+    Backup { file: PathBuf },
+}
+
+/// Runs the program with the arguments and environment of the process.
+pub fn run() -> ExitCode {
+    let cli = Cli::parse();
+    tracing_subscriber::fmt()
+        .with_env_filter(EnvFilter::try_from_default_env().unwrap_or_else(|_| EnvFilter::new("info,sqlx=error")))
+        .with_ansi(io::stderr().is_terminal() && std::env::var_os("NO_COLOR").is_none())
+        .with_writer(io::stderr)
+        .with_target(false)
+        .log_internal_errors(false)
+        .init();
+    let outcome = tokio::runtime::Runtime::new().map_err(anyhow::Error::from).and_then(|runtime| {
+        let outcome = runtime.block_on(execute(cli));
+        // A check or an audit that is still winding down has nothing to save.
+        runtime.shutdown_background();
+        outcome
+    });
+    match outcome {
+        Ok(()) => ExitCode::SUCCESS,
+        Err(error) => {
+            eprintln!("error: {error:#}");
+            ExitCode::FAILURE
+        }
+    }
+}
+
+async fn execute(Cli { mut config, command }: Cli) -> anyhow::Result<()> {
+    match command {
+        Some(Command::Backup { file }) => store::back_up(&config.database, &file).await,
+        None => {
+            config.admin_token = std::env::var("SQFGAP_ADMIN_TOKEN").ok().filter(|token| !token.trim().is_empty());
+            let stop = stop_signal()?;
+            let server = Server::start(config).await?;
+            stop.await;
+            tracing::info!("stopping");
+            server.stop().await;
+            Ok(())
+        }
+    }
+}
+
+#[cfg(unix)]
+fn stop_signal() -> io::Result<impl Future<Output = ()>> {
+    use tokio::signal::unix::{SignalKind, signal};
+    let (mut interrupt, mut terminate) = (signal(SignalKind::interrupt())?, signal(SignalKind::terminate())?);
+    Ok(async move {
+        tokio::select! {
+            _ = interrupt.recv() => {}
+            _ = terminate.recv() => {}
+        }
+    })
+}
+
+#[cfg(not(unix))]
+fn stop_signal() -> io::Result<impl Future<Output = ()>> {
+    Ok(async { _ = tokio::signal::ctrl_c().await })
+}

@@ -1,0 +1,207 @@
+//! Extractors whose refusals have the API's error shape.
+
+use std::{net::IpAddr, time::Duration};
+
+use axum::{
+    extract::{FromRequest, FromRequestParts, Request},
+    http::{header, request::Parts},
+    response::{IntoResponse, Response},
+};
+use futures_util::StreamExt;
+use serde::{Deserialize, Deserializer, Serialize, de::DeserializeOwned};
+use sqfgap_protocol::ErrorCode;
+use tokio::sync::OwnedSemaphorePermit;
+
+use super::limits::MAX_UPLOAD_BYTES;
+use crate::{
+    app::App,
+    error::{Error, Result},
+    rules::identity,
+    store::volunteers::Volunteer,
+};
+
+const MAX_JSON_BYTES: usize = 64 << 10;
+const BODY_PAUSE_LIMIT: Duration = Duration::from_secs(20);
+
+/// Where the request came from, seen through the trusted proxies. It is a request extension.
+#[derive(Clone, Copy)]
+pub(crate) struct ClientAddress(pub(crate) IpAddr);
+
+fn bearer(parts: &Parts) -> Option<&str> {
+    let (scheme, secret) = parts.headers.get(header::AUTHORIZATION)?.to_str().ok()?.split_once(' ')?;
+    scheme.eq_ignore_ascii_case("bearer").then(|| secret.trim())
+}
+
+/// Proof that the request has the admin's token.
+pub(crate) struct Admin;
+
+impl FromRequestParts<App> for Admin {
+    type Rejection = Error;
+
+    async fn from_request_parts(parts: &mut Parts, app: &App) -> Result<Self> {
+        let message = match bearer(parts).map(identity::hash_secret) {
+            Some(hash) if identity::same_hash(&hash, &app.admin_token_hash) => return Ok(Self),
+            Some(_) => "that is not the admin token",
+            None => "this route is the admin's: send the header \"Authorization: Bearer TOKEN\"",
+        };
+        Err(Error::new(ErrorCode::BadToken, message))
+    }
+}
+
+/// The hash of a well-formed key, registered or not.
+pub(crate) struct KeyHash(pub(crate) String);
+
+impl FromRequestParts<App> for KeyHash {
+    type Rejection = Error;
+
+    async fn from_request_parts(parts: &mut Parts, _: &App) -> Result<Self> {
+        let missing = "this route needs a volunteer's key: send the header \"Authorization: Bearer KEY\"";
+        let key = bearer(parts).ok_or_else(|| Error::new(ErrorCode::BadKey, missing))?;
+        sqfgap_protocol::check_key(key).map_err(|error| Error::new(ErrorCode::BadKey, error))?;
+        Ok(Self(identity::hash_secret(key)))
+    }
+}
+
+/// The volunteer whose key the request has, unless they are banned.
+pub(crate) struct Caller(pub(crate) Volunteer);
+
+impl FromRequestParts<App> for Caller {
+    type Rejection = Error;
+
+    async fn from_request_parts(parts: &mut Parts, app: &App) -> Result<Self> {
+        let KeyHash(hash) = KeyHash::from_request_parts(parts, app).await?;
+        let unknown = "this server does not know that key; check it, or ask the admin to reset it";
+        let volunteer = identity::owner_of_key(&mut *app.store.read().await?, &hash).await?;
+        volunteer.map(Self).ok_or_else(|| Error::new(ErrorCode::BadKey, unknown))
+    }
+}
+
+/// The server's address as the visitor knows it, without a final slash. It may come from the request's headers.
+pub(crate) struct BaseUrl(pub(crate) String);
+
+impl FromRequestParts<App> for BaseUrl {
+    type Rejection = Error;
+
+    async fn from_request_parts(parts: &mut Parts, app: &App) -> Result<Self> {
+        if let Some(url) = &app.config.public_url {
+            return Ok(Self(url.as_str().trim_end_matches('/').to_owned()));
+        }
+        let header = |name: &str| parts.headers.get(name).and_then(|value| value.to_str().ok());
+        let forwarded = |name| header(name).filter(|_| app.config.trusted_proxies > 0);
+        let scheme = if forwarded("x-forwarded-proto") == Some("https") { "https" } else { "http" };
+        // It ends up in a command for visitors to paste.
+        let is_host = |host: &&str| host.bytes().all(|byte| byte.is_ascii_alphanumeric() || b".-_:[]".contains(&byte));
+        let host = forwarded("x-forwarded-host").or(header("host")).filter(is_host);
+        Ok(Self(format!("{scheme}://{}", host.map_or_else(|| app.config.listen.to_string(), str::to_owned))))
+    }
+}
+
+/// The path's parameters. A malformed one names nothing, so it is answered with 404.
+pub(crate) struct Path<T>(pub(crate) T);
+
+impl<T: DeserializeOwned + Send> FromRequestParts<App> for Path<T> {
+    type Rejection = Error;
+
+    async fn from_request_parts(parts: &mut Parts, app: &App) -> Result<Self> {
+        let path = axum::extract::Path::from_request_parts(parts, app).await;
+        path.map(|path| Self(path.0)).map_err(|_| Error::not_found("there is nothing at this address: check the id"))
+    }
+}
+
+/// The query string. A parameter with an empty value counts as left out, as a form would send it.
+pub(crate) struct Query<T>(pub(crate) T);
+
+impl<T: DeserializeOwned> FromRequestParts<App> for Query<T> {
+    type Rejection = Error;
+
+    async fn from_request_parts(parts: &mut Parts, _: &App) -> Result<Self> {
+        let has_value = |pair: &&str| !matches!(pair.split_once('='), Some((_, "")));
+        let given = parts.uri.query().unwrap_or("").split('&').filter(has_value).collect::<Vec<_>>().join("&");
+        let deserializer = serde_urlencoded::Deserializer::new(url::form_urlencoded::parse(given.as_bytes()));
+        serde_path_to_error::deserialize(deserializer).map(Self).map_err(Error::invalid)
+    }
+}
+
+/// A whole number in a query string, in any of the parser's spellings.
+#[derive(Clone, Copy)]
+pub(crate) struct QueryNumber(pub(crate) u128);
+
+impl<'de> Deserialize<'de> for QueryNumber {
+    fn deserialize<D: Deserializer<'de>>(deserializer: D) -> Result<Self, D::Error> {
+        let text = String::deserialize(deserializer)?;
+        // An unescaped plus, as in 1e18+1e15, arrives as a space.
+        let with_plus = |error| match text.contains(['e', 'E', '^']) {
+            true => sqfgap_core::parse_number(&text.replace(' ', "+")).map_err(|_| error),
+            false => Err(error),
+        };
+        sqfgap_core::parse_number(&text).or_else(with_plus).map(Self).map_err(serde::de::Error::custom)
+    }
+}
+
+/// A small JSON body, whatever its declared type; or a JSON reply.
+pub(crate) struct Json<T>(pub(crate) T);
+
+impl<T: DeserializeOwned> FromRequest<App> for Json<T> {
+    type Rejection = Error;
+
+    async fn from_request(request: Request, app: &App) -> Result<Self> {
+        Upload::read(request, app, MAX_JSON_BYTES).await?.json().map(Self)
+    }
+}
+
+impl<T: Serialize> IntoResponse for Json<T> {
+    fn into_response(self) -> Response {
+        axum::Json(self.0).into_response()
+    }
+}
+
+/// A body of up to 16 MB. Keep it until the request is done: it holds the request's share of the memory for uploads.
+pub(crate) struct Upload {
+    pub(crate) bytes: Vec<u8>,
+    share: Vec<OwnedSemaphorePermit>,
+}
+
+impl Upload {
+    async fn read(request: Request, app: &App, limit: usize) -> Result<Self> {
+        let too_large = || Error::new(ErrorCode::TooLarge, format!("the body may be at most {} KiB", limit >> 10));
+        let declared =
+            request.headers().get(header::CONTENT_LENGTH).and_then(|value| value.to_str().ok()?.parse().ok());
+        if declared.is_some_and(|length: u64| length > limit as u64) {
+            return Err(too_large());
+        }
+        let mut upload = Self { bytes: Vec::new(), share: Vec::new() };
+        let mut chunks = request.into_body().into_data_stream();
+        // The request may be sound, so a client must send it again.
+        let broken = || Error::unavailable("the body did not arrive whole; send it again");
+        while let Some(chunk) = tokio::time::timeout(BODY_PAUSE_LIMIT, chunks.next()).await.map_err(|_| broken())? {
+            upload.bytes.extend_from_slice(&chunk.map_err(|_| broken())?);
+            if upload.bytes.len() > limit {
+                return Err(too_large());
+            }
+            // The first block is free, so that large uploads never keep out ordinary ones.
+            while upload.bytes.len() > (upload.share.len() + 1) * MAX_JSON_BYTES {
+                let block = app.limits.upload_bytes.clone().try_acquire_many_owned(MAX_JSON_BYTES as u32);
+                upload.share.push(block.map_err(|_| Error::unavailable("the server is busy with other uploads"))?);
+            }
+        }
+        Ok(upload)
+    }
+
+    pub(crate) fn json<T: DeserializeOwned>(&self) -> Result<T> {
+        let mut deserializer = serde_json::Deserializer::from_slice(&self.bytes);
+        let not_json = |error| Error::invalid(format!("the body is not JSON: {error}"));
+        let value = serde_path_to_error::deserialize(&mut deserializer).map_err(|error| {
+            if error.inner().is_data() { Error::invalid(error) } else { not_json(error.into_inner()) }
+        })?;
+        deserializer.end().map_err(not_json)?;
+        Ok(value)
+    }
+}
+
+impl FromRequest<App> for Upload {
+    type Rejection = Error;
+
+    async fn from_request(request: Request, app: &App) -> Result<Self> {
+        Self::read(request, app, MAX_UPLOAD_BYTES).await
+    }
+}

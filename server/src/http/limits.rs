@@ -1,0 +1,73 @@
+//! Limits on what one address may ask, and on the memory that uploads take together.
+
+use std::{
+    net::{IpAddr, Ipv6Addr},
+    num::NonZeroU32,
+    sync::Arc,
+};
+
+use governor::{DefaultKeyedRateLimiter, Quota, RateLimiter, clock::Clock};
+use sqfgap_protocol::ErrorCode;
+use tokio::sync::Semaphore;
+
+use crate::{
+    Config,
+    error::{Error, Result},
+};
+
+/// The largest result or import.
+pub(crate) const MAX_UPLOAD_BYTES: usize = 16 << 20;
+/// An address may spend this many seconds' worth of requests at once.
+const BURST_SECONDS: NonZeroU32 = NonZeroU32::new(10).unwrap();
+
+pub(crate) struct Limits {
+    pub(crate) volunteer: RateLimit,
+    pub(crate) public: RateLimit,
+    pub(crate) registration: RateLimit,
+    /// A permit for each byte of the large bodies in memory.
+    pub(super) upload_bytes: Arc<Semaphore>,
+}
+
+impl Limits {
+    pub(crate) fn new(config: &Config) -> Self {
+        let per_second = |rate| Quota::per_second(rate).allow_burst(BURST_SECONDS.saturating_mul(rate));
+        Self {
+            volunteer: RateLimit::new("requests", config.volunteer_rate, per_second),
+            public: RateLimit::new("requests", config.public_rate, per_second),
+            registration: RateLimit::new("new volunteers", config.registration_rate, Quota::per_hour),
+            upload_bytes: Arc::new(Semaphore::new(2 * MAX_UPLOAD_BYTES)),
+        }
+    }
+
+    pub(crate) fn forget_quiet_addresses(&self) {
+        for limiter in [&self.volunteer, &self.public, &self.registration].into_iter().flat_map(|limit| &limit.limiter)
+        {
+            limiter.retain_recent();
+            limiter.shrink_to_fit();
+        }
+    }
+}
+
+pub(crate) struct RateLimit {
+    what: &'static str,
+    limiter: Option<DefaultKeyedRateLimiter<IpAddr>>,
+}
+
+impl RateLimit {
+    fn new(what: &'static str, rate: u32, quota: impl Fn(NonZeroU32) -> Quota) -> Self {
+        Self { what, limiter: NonZeroU32::new(rate.min(1_000_000)).map(|rate| RateLimiter::keyed(quota(rate))) }
+    }
+
+    pub(crate) fn spend(&self, address: IpAddr) -> Result<()> {
+        let Some(limiter) = &self.limiter else { return Ok(()) };
+        // One subscriber has a whole /64.
+        let subscriber = match address.to_canonical() {
+            IpAddr::V6(address) => Ipv6Addr::from_bits(address.to_bits() >> 64 << 64).into(),
+            address => address,
+        };
+        limiter.check_key(&subscriber).map_err(|refusal| {
+            Error::new(ErrorCode::RateLimited, format!("too many {} from this address; wait a while", self.what))
+                .retry_after(refusal.wait_time_from(limiter.clock().now()))
+        })
+    }
+}

@@ -1,0 +1,15 @@
+//! The rules of the search. They know nothing of HTTP or SQL, and take the time as an argument.
+//!
+//! Those that change anything are given a write transaction, during which nothing else changes the database.
+
+pub(crate) mod check;
+pub(crate) mod credit;
+pub(crate) mod gaps;
+pub(crate) mod identity;
+pub(crate) mod leases;
+pub(crate) mod ranges;
+pub(crate) mod records;
+pub(crate) mod reputation;
+pub(crate) mod scheduling;
+pub(crate) mod settlement;
+pub(crate) mod submission;

@@ -1,0 +1,147 @@
+//! The admin's ranges, with running totals over their units.
+
+use sqfgap_core::SearchRange;
+use sqlx::{FromRow, Result, query, query_as, query_scalar};
+
+use super::{Db, Millis, Wide, text_enum};
+
+text_enum! {
+    /// The state of a range. It is complete when every unit is verified.
+    RangeState {
+        Active = "active",
+        Paused = "paused",
+        Cancelled = "cancelled",
+        Complete = "complete",
+    }
+}
+
+#[derive(Clone, Debug, FromRow)]
+pub(crate) struct Range {
+    pub(crate) id: i64,
+    #[sqlx(rename = "range_from", try_from = "Wide")]
+    pub(crate) from: u128,
+    #[sqlx(rename = "range_to", try_from = "Wide")]
+    pub(crate) to: u128,
+    #[sqlx(try_from = "i64")]
+    pub(crate) min_length: u32,
+    #[sqlx(try_from = "Wide")]
+    pub(crate) unit_size: u128,
+    #[sqlx(try_from = "Wide")]
+    pub(crate) first_cut: u128,
+    #[sqlx(try_from = "Wide")]
+    pub(crate) cut_to: u128,
+    pub(crate) quorum: i64,
+    pub(crate) priority: i64,
+    /// As the admin set it, so never `Complete`: a unit may yet be done again.
+    #[sqlx(rename = "state")]
+    pub(crate) setting: RangeState,
+    pub(crate) created_at: Millis,
+    pub(crate) units: i64,
+    pub(crate) units_searched: i64,
+    pub(crate) units_verified: i64,
+    #[sqlx(try_from = "Wide")]
+    pub(crate) searched: u128,
+    #[sqlx(try_from = "Wide")]
+    pub(crate) verified: u128,
+    #[sqlx(try_from = "Wide")]
+    pub(crate) non_squarefree: u128,
+}
+
+impl Range {
+    pub(crate) fn state(&self) -> RangeState {
+        let complete = self.units_verified == self.units && self.setting != RangeState::Cancelled;
+        if complete { RangeState::Complete } else { self.setting }
+    }
+}
+
+/// A range that is ready to be stored.
+#[derive(Debug)]
+pub(crate) struct NewRange {
+    pub(crate) range: SearchRange,
+    pub(crate) unit_size: u128,
+    pub(crate) first_cut: u128,
+    pub(crate) units: i64,
+    pub(crate) quorum: i64,
+    pub(crate) priority: i64,
+}
+
+pub(crate) async fn insert(db: &mut Db, new: &NewRange, now: Millis) -> Result<Range> {
+    query_as(
+        "INSERT INTO ranges (range_from, range_to, min_length, unit_size, first_cut, cut_to, quorum, priority, state,
+                             created_at, units, searched, verified, non_squarefree)
+         VALUES ($1, $2, $3, $4, $5, $1, $6, $7, 'active', $8, $9, $10, $10, $10) RETURNING *",
+    )
+    .bind(Wide(new.range.from()))
+    .bind(Wide(new.range.to()))
+    .bind(i64::from(new.range.min_length()))
+    .bind(Wide(new.unit_size))
+    .bind(Wide(new.first_cut))
+    .bind(new.quorum)
+    .bind(new.priority)
+    .bind(now)
+    .bind(new.units)
+    .bind(Wide(0))
+    .fetch_one(db)
+    .await
+}
+
+pub(crate) async fn get(db: &mut Db, id: i64) -> Result<Option<Range>> {
+    query_as("SELECT * FROM ranges WHERE id = $1").bind(id).fetch_optional(db).await
+}
+
+pub(crate) async fn page(db: &mut Db, from_id: i64, limit: i64) -> Result<Vec<Range>> {
+    query_as("SELECT * FROM ranges WHERE id >= $1 ORDER BY id LIMIT $2").bind(from_id).bind(limit).fetch_all(db).await
+}
+
+pub(crate) async fn all(db: &mut Db) -> Result<Vec<Range>> {
+    page(db, 0, i64::MAX).await
+}
+
+/// The ranges, cancelled ones too, that share an integer with `[from, to)`.
+pub(crate) async fn overlapping(db: &mut Db, from: u128, to: u128) -> Result<Vec<Range>> {
+    let sql = "SELECT * FROM ranges WHERE range_from < $2 AND range_to > $1 ORDER BY id";
+    query_as(sql).bind(Wide(from)).bind(Wide(to)).fetch_all(db).await
+}
+
+/// The active ranges that have a unit to give, in the order in which they give it.
+pub(crate) async fn with_work(db: &mut Db) -> Result<Vec<Range>> {
+    query_as(
+        "SELECT * FROM ranges WHERE state = 'active' AND units_verified < units
+           AND (cut_to < range_to
+                OR (SELECT unit_from FROM units WHERE range_id = ranges.id AND wanted > 0 ORDER BY unit_from LIMIT 1)
+                   IS NOT NULL)
+         ORDER BY priority DESC, range_from, id",
+    )
+    .fetch_all(db)
+    .await
+}
+
+/// The settings of the ranges that have unverified units.
+pub(crate) async fn unfinished_settings(db: &mut Db) -> Result<Vec<RangeState>> {
+    query_scalar("SELECT DISTINCT state FROM ranges WHERE units_verified < units").fetch_all(db).await
+}
+
+pub(crate) async fn set_cut(db: &mut Db, id: i64, cut_to: u128) -> Result<()> {
+    query("UPDATE ranges SET cut_to = $2 WHERE id = $1").bind(id).bind(Wide(cut_to)).execute(db).await.map(drop)
+}
+
+pub(crate) async fn save_settings(db: &mut Db, range: &Range) -> Result<()> {
+    let sql = "UPDATE ranges SET state = $2, priority = $3 WHERE id = $1";
+    query(sql).bind(range.id).bind(range.setting).bind(range.priority).execute(db).await.map(drop)
+}
+
+pub(crate) async fn save_totals(db: &mut Db, range: &Range) -> Result<()> {
+    query(
+        "UPDATE ranges SET units_searched = $2, units_verified = $3, searched = $4, verified = $5, non_squarefree = $6
+         WHERE id = $1",
+    )
+    .bind(range.id)
+    .bind(range.units_searched)
+    .bind(range.units_verified)
+    .bind(Wide(range.searched))
+    .bind(Wide(range.verified))
+    .bind(Wide(range.non_squarefree))
+    .execute(db)
+    .await
+    .map(drop)
+}

@@ -1,0 +1,90 @@
+//! How values that SQL lacks are stored.
+
+use std::fmt;
+
+use sqlx::{Any, Database, Decode, Encode, Type, encode::IsNull, error::BoxDynError};
+
+/// A time, in milliseconds since 1970.
+pub(crate) type Millis = i64;
+
+pub(crate) fn now() -> Millis {
+    jiff::Timestamp::now().as_millisecond()
+}
+
+/// A `u128` as 39 decimal digits, so that both databases sort it as a number and neither rounds it.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) struct Wide(pub(crate) u128);
+
+impl From<Wide> for u128 {
+    fn from(wide: Wide) -> Self {
+        wide.0
+    }
+}
+
+impl fmt::Display for Wide {
+    fn fmt(&self, formatter: &mut fmt::Formatter<'_>) -> fmt::Result {
+        write!(formatter, "{:039}", self.0)
+    }
+}
+
+impl Type<Any> for Wide {
+    fn type_info() -> <Any as Database>::TypeInfo {
+        <String as Type<Any>>::type_info()
+    }
+}
+
+impl Encode<'_, Any> for Wide {
+    fn encode_by_ref(&self, buffer: &mut <Any as Database>::ArgumentBuffer) -> Result<IsNull, BoxDynError> {
+        <String as Encode<Any>>::encode(self.to_string(), buffer)
+    }
+}
+
+impl<'r> Decode<'r, Any> for Wide {
+    fn decode(value: <Any as Database>::ValueRef<'r>) -> Result<Self, BoxDynError> {
+        Ok(Self(<String as Decode<Any>>::decode(value)?.parse()?))
+    }
+}
+
+/// Defines an enum that is stored, and written in JSON, as the given words.
+macro_rules! text_enum {
+    ($(#[$meta:meta])* $name:ident { $($(#[$variant_meta:meta])* $variant:ident = $text:literal,)+ }) => {
+        $(#[$meta])*
+        #[derive(Clone, Copy, Debug, PartialEq, Eq, serde::Serialize, utoipa::ToSchema)]
+        pub(crate) enum $name {
+            $($(#[$variant_meta])* #[serde(rename = $text)] $variant,)+
+        }
+
+        impl $name {
+            pub(crate) fn as_str(self) -> &'static str {
+                match self {
+                    $(Self::$variant => $text,)+
+                }
+            }
+        }
+
+        impl sqlx::Type<sqlx::Any> for $name {
+            fn type_info() -> sqlx::any::AnyTypeInfo {
+                <String as sqlx::Type<sqlx::Any>>::type_info()
+            }
+        }
+
+        impl sqlx::Encode<'_, sqlx::Any> for $name {
+            fn encode_by_ref(
+                &self,
+                buffer: &mut <sqlx::Any as sqlx::Database>::ArgumentBuffer,
+            ) -> Result<sqlx::encode::IsNull, sqlx::error::BoxDynError> {
+                <String as sqlx::Encode<sqlx::Any>>::encode(self.as_str().to_owned(), buffer)
+            }
+        }
+
+        impl<'r> sqlx::Decode<'r, sqlx::Any> for $name {
+            fn decode(value: sqlx::any::AnyValueRef<'r>) -> Result<Self, sqlx::error::BoxDynError> {
+                match <String as sqlx::Decode<sqlx::Any>>::decode(value)?.as_str() {
+                    $($text => Ok(Self::$variant),)+
+                    other => Err(format!("{other:?} is no {}", stringify!($name)).into()),
+                }
+            }
+        }
+    };
+}
+pub(crate) use text_enum;

@@ -1,0 +1,172 @@
+//! The units that have been cut from the ranges so far.
+
+use std::collections::BTreeSet;
+
+use sqfgap_core::SearchRange;
+use sqlx::{FromRow, Result, Row, any::AnyRow, query, query_as, query_scalar};
+
+use super::{Db, Wide, ranges::Range, text_enum};
+
+text_enum! {
+    /// A unit is searched once it has a valid result, and verified once it has a quorum of them.
+    UnitState {
+        Open = "open",
+        Searched = "searched",
+        Verified = "verified",
+    }
+}
+
+/// The volunteers who hold a unit or have answered for it, and so may not be given it.
+#[derive(Clone, Debug, Default, PartialEq, Eq)]
+pub(crate) struct Holders(pub(crate) BTreeSet<i64>);
+
+impl Holders {
+    fn text(&self) -> String {
+        self.0.iter().map(i64::to_string).collect::<Vec<_>>().join(",")
+    }
+}
+
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub(crate) struct Unit {
+    pub(crate) id: i64,
+    pub(crate) range_id: i64,
+    pub(crate) span: SearchRange,
+    pub(crate) quorum: i64,
+    pub(crate) state: UnitState,
+    /// How many more leases it needs.
+    pub(crate) wanted: i64,
+    pub(crate) holders: Holders,
+    /// The server's own count.
+    pub(crate) non_squarefree: Option<u128>,
+    pub(crate) stale: bool,
+    pub(crate) audit_rank: Option<i64>,
+    pub(crate) audits: i64,
+}
+
+/// Reads the columns `unit_from`, `unit_to` and `min_length`.
+pub(super) fn span_of(row: &AnyRow) -> Result<SearchRange> {
+    let (from, to): (Wide, Wide) = (row.try_get("unit_from")?, row.try_get("unit_to")?);
+    let min_length = u32::try_from(row.try_get::<i64, _>("min_length")?).unwrap_or(0);
+    SearchRange::new(from.0, to.0, min_length).map_err(|error| sqlx::Error::Decode(error.into()))
+}
+
+impl FromRow<'_, AnyRow> for Unit {
+    fn from_row(row: &AnyRow) -> Result<Self> {
+        let holders: String = row.try_get("holders")?;
+        Ok(Self {
+            id: row.try_get("id")?,
+            range_id: row.try_get("range_id")?,
+            span: span_of(row)?,
+            quorum: row.try_get("quorum")?,
+            state: row.try_get("state")?,
+            wanted: row.try_get("wanted")?,
+            holders: Holders(holders.split(',').filter_map(|id| id.parse().ok()).collect()),
+            non_squarefree: row.try_get::<Option<Wide>, _>("non_squarefree")?.map(u128::from),
+            stale: row.try_get::<i64, _>("stale")? != 0,
+            audit_rank: row.try_get("audit_rank")?,
+            audits: row.try_get("audits")?,
+        })
+    }
+}
+
+/// Adds the next unit of `range`, up to `to`, held by one volunteer.
+pub(crate) async fn insert(db: &mut Db, range: &Range, to: u128, volunteer_id: i64) -> Result<Unit> {
+    query_as(
+        "INSERT INTO units (range_id, unit_from, unit_to, min_length, quorum, state, wanted, holders)
+         VALUES ($1, $2, $3, $4, $5, 'open', $5 - 1, $6) RETURNING *",
+    )
+    .bind(range.id)
+    .bind(Wide(range.cut_to))
+    .bind(Wide(to))
+    .bind(i64::from(range.min_length))
+    .bind(range.quorum)
+    .bind(volunteer_id.to_string())
+    .fetch_one(db)
+    .await
+}
+
+pub(crate) async fn get(db: &mut Db, id: i64) -> Result<Option<Unit>> {
+    query_as("SELECT * FROM units WHERE id = $1").bind(id).fetch_optional(db).await
+}
+
+/// A unit that another row refers to.
+pub(crate) async fn existing(db: &mut Db, id: i64) -> Result<Unit> {
+    get(db, id).await?.ok_or(sqlx::Error::RowNotFound)
+}
+
+pub(crate) async fn save(db: &mut Db, unit: &Unit) -> Result<()> {
+    query(
+        "UPDATE units SET state = $2, wanted = $3, holders = $4, non_squarefree = $5, stale = $6, audit_rank = $7,
+                          audits = $8
+         WHERE id = $1",
+    )
+    .bind(unit.id)
+    .bind(unit.state)
+    .bind(unit.wanted)
+    .bind(unit.holders.text())
+    .bind(unit.non_squarefree.map(Wide))
+    .bind(i64::from(unit.stale))
+    .bind(unit.audit_rank)
+    .bind(unit.audits)
+    .execute(db)
+    .await
+    .map(drop)
+}
+
+/// The units of a range that start at `from` or above, ascending.
+pub(crate) async fn page(db: &mut Db, range_id: i64, from: u128, limit: i64) -> Result<Vec<Unit>> {
+    let sql = "SELECT * FROM units WHERE range_id = $1 AND unit_from >= $2 ORDER BY unit_from LIMIT $3";
+    query_as(sql).bind(range_id).bind(Wide(from)).bind(limit).fetch_all(db).await
+}
+
+/// The units of `range` that share an integer with `span`.
+pub(crate) async fn overlapping(db: &mut Db, range: &Range, span: SearchRange) -> Result<Vec<Unit>> {
+    query_as("SELECT * FROM units WHERE range_id = $1 AND unit_from >= $2 AND unit_from < $3 AND unit_to > $4")
+        .bind(range.id)
+        .bind(Wide(span.from().saturating_sub(range.unit_size)))
+        .bind(Wide(span.to()))
+        .bind(Wide(span.from()))
+        .fetch_all(db)
+        .await
+}
+
+/// The lowest unit of a range that needs another lease.
+pub(crate) async fn lowest_wanted(db: &mut Db, range_id: i64) -> Result<Option<Unit>> {
+    let sql = "SELECT * FROM units WHERE range_id = $1 AND wanted > 0 ORDER BY unit_from LIMIT 1";
+    query_as(sql).bind(range_id).fetch_optional(db).await
+}
+
+/// Takes the units that need a lease in groups of equal holders, and returns the lowest of the group after `after`.
+pub(crate) async fn lowest_wanted_of_next_holders(
+    db: &mut Db,
+    range_id: i64,
+    after: Option<&Holders>,
+) -> Result<Option<Unit>> {
+    // No list of ids lies between a list and itself followed by a space.
+    let least = after.map_or_else(String::new, |holders| holders.text() + " ");
+    let sql = "SELECT * FROM units WHERE range_id = $1 AND wanted > 0 AND holders >= $2
+               ORDER BY holders, unit_from LIMIT 1";
+    query_as(sql).bind(range_id).bind(least).fetch_optional(db).await
+}
+
+pub(crate) async fn stale(db: &mut Db, limit: i64) -> Result<Vec<i64>> {
+    query_scalar("SELECT id FROM units WHERE stale = 1 ORDER BY id LIMIT $1").bind(limit).fetch_all(db).await
+}
+
+/// Marks the units of `range` that hold an integer from `first` to `last`.
+pub(crate) async fn mark_stale_between(db: &mut Db, range: &Range, first: u128, last: u128) -> Result<()> {
+    query("UPDATE units SET stale = 1 WHERE range_id = $1 AND unit_from >= $2 AND unit_from <= $3 AND unit_to > $4")
+        .bind(range.id)
+        .bind(Wide(first.saturating_sub(range.unit_size)))
+        .bind(Wide(last))
+        .bind(Wide(first))
+        .execute(db)
+        .await
+        .map(drop)
+}
+
+pub(crate) async fn next_to_audit(db: &mut Db) -> Result<Option<Unit>> {
+    query_as("SELECT * FROM units WHERE audit_rank IS NOT NULL ORDER BY audit_rank DESC LIMIT 1")
+        .fetch_optional(db)
+        .await
+}

@@ -1,0 +1,75 @@
+//! Searches a secret random part of a unit. A gap found there that a result lacks proves the result wrong.
+//!
+//! The part is a sample of the search's tasks, not a sub-range: the descent's cost grows more slowly than the width, so
+//! a hundredth of the tasks sees far more gaps than a sub-range that takes as long.
+
+use std::time::Duration;
+
+use rand::{RngExt, seq::index};
+use sqfgap_core::{
+    Gap, SearchRange,
+    search::{Engine, Search, SearchError, Simd},
+};
+use tokio::{task::spawn_blocking, time::sleep};
+
+use super::{POLL, store_gaps, throttle::Throttle};
+use crate::{
+    app::App,
+    error::{Error, Result},
+    rules::settlement::Case,
+    store::{now, units},
+};
+
+/// More tasks than fit into any audit.
+const MAX_SAMPLE: usize = 100_000;
+
+pub(super) async fn audit_one(app: App) -> Result<()> {
+    // The database's work is charged to the budget too, for on small units it is most of the cost.
+    let mut throttle = Throttle::new(app.config.audit_cpu, app.stopping.clone());
+    let Some(unit) = units::next_to_audit(&mut *app.store.read().await?).await? else {
+        sleep(POLL).await;
+        return Ok(());
+    };
+    let budget = Duration::from_secs(app.config.audit_seconds.into());
+    let search = move || {
+        let found = sample(unit.span, &mut rand::rng(), &mut || throttle.rest() && throttle.worked() < budget);
+        (found, throttle)
+    };
+    let (found, mut throttle) = spawn_blocking(search).await?;
+    if app.stopping.is_cancelled() {
+        return Ok(());
+    }
+    let missed = store_gaps(&app, &found.map_err(Error::internal)?, None).await?;
+    tracing::debug!(unit = unit.id, missed, "audited");
+
+    let mut tx = app.store.write().await?;
+    let mut case = Case::open(&mut tx, unit.id).await?;
+    case.unit.audit_rank = None;
+    case.unit.audits += 1;
+    case.settle(&mut tx, now()).await?;
+    tx.commit().await?;
+    app.metrics.audits.inc();
+    spawn_blocking(move || throttle.rest()).await?;
+    Ok(())
+}
+
+/// Runs the unit's tasks in random order for as long as `keep_going` allows.
+fn sample(
+    span: SearchRange,
+    random: &mut impl RngExt,
+    keep_going: &mut dyn FnMut() -> bool,
+) -> Result<Vec<Gap>, SearchError> {
+    let search = Search::new(span, Engine::Auto, Simd::Auto)?;
+    let tasks = usize::try_from(search.task_count()).unwrap_or(usize::MAX);
+    let mut worker = search.worker();
+    let mut found = Vec::new();
+    for task in index::sample(random, tasks, tasks.min(MAX_SAMPLE)) {
+        match keep_going().then(|| worker.run(task as u64, keep_going)).flatten() {
+            Some(gaps) => found.extend(gaps),
+            None => break,
+        }
+    }
+    found.sort_unstable();
+    found.dedup();
+    Ok(found)
+}

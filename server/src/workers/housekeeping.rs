@@ -1,0 +1,39 @@
+//! Expires leases, and settles the units that were marked for it.
+
+use std::time::Duration;
+
+use tokio::time::sleep;
+
+use super::POLL;
+use crate::{
+    app::App,
+    error::Result,
+    rules::{self, settlement},
+    store::{leases, now, units},
+};
+
+/// Small, so that requests get their turns to write in between.
+const UNITS_PER_TURN: i64 = 8;
+
+pub(super) async fn tidy(app: App) -> Result<()> {
+    let (overdue, stale) = {
+        let mut db = app.store.read().await?;
+        (leases::overdue(&mut db, now(), 1).await?, units::stale(&mut db, UNITS_PER_TURN).await?)
+    };
+    if overdue.is_empty() && stale.is_empty() {
+        sleep(POLL).await;
+        return Ok(());
+    }
+    let mut tx = app.store.write().await?;
+    rules::leases::expire(&mut tx, UNITS_PER_TURN, now()).await?;
+    for unit_id in stale {
+        settlement::settle(&mut tx, unit_id, now()).await?;
+    }
+    Ok(tx.commit().await?)
+}
+
+pub(super) async fn prune_rate_limits(app: App) -> Result<()> {
+    sleep(Duration::from_secs(30)).await;
+    app.limits.forget_quiet_addresses();
+    Ok(())
+}

@@ -1,0 +1,55 @@
+//! Background work. Its queues are in the database, so it resumes after a restart, and doing a job twice does no harm.
+
+mod auditor;
+mod housekeeping;
+mod throttle;
+mod validator;
+
+use std::time::Duration;
+
+use sqfgap_core::Gap;
+use tokio::time::sleep;
+use tokio_util::task::TaskTracker;
+
+use crate::{app::App, error::Result, rules, store::results::UnitResult};
+
+/// How often an idle worker looks for work, which another server may have left.
+const POLL: Duration = Duration::from_millis(500);
+const PAUSE_AFTER_ERROR: Duration = Duration::from_secs(2);
+/// How many gaps are stored in one turn to write, so that requests get theirs in between.
+const GAPS_PER_TURN: usize = 500;
+
+pub(crate) fn spawn(app: &App, tasks: &TaskTracker) {
+    repeat(app, tasks, housekeeping::tidy);
+    repeat(app, tasks, housekeeping::prune_rate_limits);
+    if app.config.validation_cpu > 0.0 {
+        repeat(app, tasks, validator::validate_some);
+    }
+    if app.config.audit_cpu > 0.0 {
+        repeat(app, tasks, auditor::audit_one);
+    }
+}
+
+/// Runs `step` until the server stops. A step waits by itself when it has nothing to do.
+fn repeat<Step: Future<Output = Result<()>> + Send + 'static>(app: &App, tasks: &TaskTracker, step: fn(App) -> Step) {
+    let app = app.clone();
+    tasks.spawn(app.stopping.clone().run_until_cancelled_owned(async move {
+        loop {
+            // An error has been logged where it arose.
+            if step(app.clone()).await.is_err() {
+                sleep(PAUSE_AFTER_ERROR).await;
+            }
+        }
+    }));
+}
+
+/// Stores gaps that have been checked, and returns how many were new.
+async fn store_gaps(app: &App, gaps: &[Gap], finder: Option<&UnitResult>) -> Result<usize> {
+    let mut added = 0;
+    for chunk in gaps.chunks(GAPS_PER_TURN) {
+        let mut tx = app.store.write().await?;
+        added += rules::gaps::add(&mut tx, chunk, finder).await?.len();
+        tx.commit().await?;
+    }
+    Ok(added)
+}
