@@ -1,0 +1,45 @@
+//! The real server binary on a database of its own, and volunteers who speak the protocol to it.
+
+mod app;
+mod database;
+mod volunteer;
+
+use std::time::{Duration, Instant};
+
+pub use app::{ADMIN_TOKEN, Reply, TestApp, server_command};
+pub use database::{Backend, TestDatabase, postgres_url};
+pub use volunteer::{TestVolunteer, honest_result, true_gaps};
+
+/// Makes a test for SQLite and one for Postgres from each `async fn(Backend)`.
+macro_rules! on_both_databases {
+    ($($name:ident),+ $(,)?) => {$(
+        mod $name {
+            use $crate::support::{Backend, postgres_url};
+
+            #[tokio::test]
+            async fn sqlite() {
+                super::$name(Backend::Sqlite).await;
+            }
+
+            #[tokio::test]
+            async fn postgres() {
+                if let Some(url) = postgres_url() {
+                    super::$name(Backend::Postgres(url)).await;
+                }
+            }
+        }
+    )+};
+}
+pub(crate) use on_both_databases;
+
+/// Polls until `probe` gives a value, and fails the test if it never does.
+pub async fn eventually<T>(what: &str, mut probe: impl AsyncFnMut() -> Option<T>) -> T {
+    let deadline = Instant::now() + Duration::from_secs(90);
+    loop {
+        if let Some(value) = probe().await {
+            return value;
+        }
+        assert!(Instant::now() < deadline, "gave up waiting until {what}");
+        tokio::time::sleep(Duration::from_millis(25)).await;
+    }
+}

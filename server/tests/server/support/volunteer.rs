@@ -1,0 +1,127 @@
+//! A volunteer who can be made to do anything, honest or not.
+
+use reqwest::{Client, Method, RequestBuilder};
+use sqfgap_core::{
+    Gap, SearchRange, count_non_squarefree,
+    search::{Engine, Search, Simd},
+};
+use sqfgap_protocol::{
+    Computer, Credit, Heartbeat, Lease, LeaseId, LeaseReply, LeaseRequest, LeaseState, LeaseStatus, NameRequest,
+    NoWorkReason, Receipt, Submission, Volunteer, paths,
+};
+
+use super::{Reply, TestApp};
+
+pub fn true_gaps(range: SearchRange) -> Vec<Gap> {
+    Search::new(range, Engine::Auto, Simd::Auto).unwrap().run(1)
+}
+
+pub fn honest_result(lease: &Lease) -> Submission {
+    let range = SearchRange::try_from(lease.unit).unwrap();
+    Submission::new(range, count_non_squarefree(range.from(), range.to()).unwrap(), &true_gaps(range), "0.1.0")
+}
+
+#[derive(Clone)]
+pub struct TestVolunteer {
+    pub id: i64,
+    pub key: String,
+    pub computer: Computer,
+    /// The server that it talks to.
+    pub url: String,
+    http: Client,
+}
+
+impl TestApp {
+    pub async fn volunteer(&self, name: &str) -> TestVolunteer {
+        let mut volunteer = TestVolunteer {
+            id: 0,
+            key: format!("key-{:032x}", rand::random::<u128>()),
+            computer: Computer::new("first", "first"),
+            url: self.url.clone(),
+            http: self.http.clone(),
+        };
+        let page = volunteer.register(name).await.ok::<Volunteer>().page;
+        volunteer.id = page.rsplit('/').next().unwrap().parse().unwrap();
+        volunteer
+    }
+}
+
+impl TestVolunteer {
+    /// The same volunteer at another computer.
+    pub fn at(&self, computer: &str) -> Self {
+        Self { computer: Computer::new(computer, computer), ..self.clone() }
+    }
+
+    pub fn with_key(&self, key: &str) -> Self {
+        Self { key: key.to_owned(), ..self.clone() }
+    }
+
+    pub fn request(&self, method: Method, path: &str) -> RequestBuilder {
+        self.http.request(method, format!("{}/{path}", self.url)).bearer_auth(&self.key)
+    }
+
+    pub fn lease_request(&self, holding: &[LeaseId]) -> RequestBuilder {
+        self.request(Method::POST, paths::LEASES).json(&LeaseRequest::new(
+            self.computer.clone(),
+            "0.1.0",
+            holding.to_vec(),
+        ))
+    }
+
+    pub fn heartbeat_request(&self, lease: &Lease) -> RequestBuilder {
+        self.request(Method::POST, &paths::heartbeat(lease.id)).json(&Heartbeat::new(0.5))
+    }
+
+    pub fn submit_request(&self, lease: &Lease, result: &Submission) -> RequestBuilder {
+        self.request(Method::POST, &paths::result(lease.id)).json(result)
+    }
+
+    pub async fn register(&self, name: &str) -> Reply {
+        Reply::of(self.request(Method::POST, paths::VOLUNTEERS).json(&NameRequest::new(name))).await
+    }
+
+    pub async fn ask(&self, holding: &[LeaseId]) -> LeaseReply {
+        Reply::of(self.lease_request(holding)).await.ok()
+    }
+
+    pub async fn lease(&self) -> Lease {
+        let reply = self.ask(&[]).await;
+        reply.lease.unwrap_or_else(|| panic!("no work: {:?}", reply.no_work))
+    }
+
+    pub async fn why_no_work(&self) -> NoWorkReason {
+        self.ask(&[]).await.no_work.expect("there is work").reason
+    }
+
+    pub async fn heartbeat(&self, lease: &Lease) -> LeaseState {
+        Reply::of(self.heartbeat_request(lease)).await.ok::<LeaseStatus>().state
+    }
+
+    pub async fn release(&self, lease: &Lease) -> Reply {
+        Reply::of(self.request(Method::POST, &paths::release(lease.id))).await
+    }
+
+    pub async fn submit(&self, lease: &Lease, result: &Submission) -> Receipt {
+        let receipt: Receipt = Reply::of(self.submit_request(lease, result)).await.ok();
+        assert!(receipt.acknowledges(lease.id, result));
+        receipt
+    }
+
+    pub async fn finish(&self, lease: &Lease) -> Receipt {
+        self.submit(lease, &honest_result(lease)).await
+    }
+
+    /// Searches honestly until there is no work, and returns the number of units.
+    pub async fn work(&self) -> usize {
+        let mut units = 0;
+        while let Some(lease) = self.ask(&[]).await.lease {
+            self.finish(&lease).await;
+            units += 1;
+        }
+        units
+    }
+
+    pub async fn credit(&self) -> Credit {
+        Reply::of(self.request(Method::GET, paths::ME)).await.ok::<Volunteer>().credit
+    }
+}
