@@ -5,6 +5,7 @@
 pub mod bounds;
 mod count;
 pub mod density;
+mod descent;
 mod marmet;
 mod number;
 mod primes;
@@ -12,6 +13,7 @@ pub mod published;
 mod range;
 pub mod search;
 mod sieve;
+mod simd;
 mod squarefree;
 pub mod verify;
 

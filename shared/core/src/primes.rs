@@ -13,13 +13,24 @@ pub(crate) const PRIME_TABLE_LIMIT: u64 = TABLE_LIMITS[TABLE_LIMITS.len() - 1] a
 /// The primes from `first` to `last`, both included, ascending.
 pub(crate) fn primes_between(first: u64, last: u64) -> impl Iterator<Item = u64> {
     static TABLES: [OnceLock<Sieve>; TABLE_LIMITS.len()] = [const { OnceLock::new() }; TABLE_LIMITS.len()];
-    let tier = TABLE_LIMITS.iter().position(|&limit| last <= limit as u64).expect("callers keep to PRIME_TABLE_LIMIT");
+    let tier = tier_for(last);
     let table = TABLES[tier].get_or_init(|| Sieve::new(TABLE_LIMITS[tier]));
     table
         .primes_from(first.min(last) as usize)
         .map(|p| p as u64)
         .skip_while(move |&p| p < first)
         .take_while(move |&p| p <= last)
+}
+
+/// All the primes from 2 to `last` and some beyond, for vector loops. The longest list takes 59 MB.
+pub(crate) fn prime_list(last: u64) -> &'static [u32] {
+    static LISTS: [OnceLock<Vec<u32>>; TABLE_LIMITS.len()] = [const { OnceLock::new() }; TABLE_LIMITS.len()];
+    let tier = tier_for(last);
+    LISTS[tier].get_or_init(|| primes_between(2, TABLE_LIMITS[tier] as u64).map(|p| p as u32).collect())
+}
+
+fn tier_for(last: u64) -> usize {
+    TABLE_LIMITS.iter().position(|&limit| last <= limit as u64).expect("callers keep to PRIME_TABLE_LIMIT")
 }
 
 /// The greatest integer whose cube is at most `n`.

@@ -16,6 +16,7 @@ use std::thread;
 
 pub use options::{Engine, Simd, UnknownName};
 
+use crate::descent::{self, DescentPlan, DescentWorker};
 use crate::marmet::MarmetPlan;
 use crate::sieve::SievePlan;
 use crate::{Gap, SearchRange};
@@ -42,23 +43,36 @@ pub enum SearchError {
 }
 
 enum Plan {
+    Descent(DescentPlan),
     Sieve(SievePlan),
     Marmet(MarmetPlan),
 }
 
 impl Plan {
     fn new(range: SearchRange, engine: Engine) -> Result<Self, SearchError> {
-        match engine {
-            Engine::Descent if range.min_length() < 10 => Err(SearchError::TooShortForDescent(range.min_length())),
-            Engine::Marmet => Ok(Self::Marmet(MarmetPlan::new(range))),
-            _ => Ok(Self::Sieve(SievePlan::new(range))),
-        }
+        Ok(match engine {
+            Engine::Descent if range.min_length() < descent::MIN_LENGTH => {
+                return Err(SearchError::TooShortForDescent(range.min_length()));
+            }
+            Engine::Auto => return Self::new(range, cheapest_engine(range).0),
+            Engine::Descent => Self::Descent(DescentPlan::new(range)),
+            Engine::Sieve => Self::Sieve(SievePlan::new(range)),
+            Engine::Marmet => Self::Marmet(MarmetPlan::new(range)),
+        })
+    }
+}
+
+fn cheapest_engine(range: SearchRange) -> (Engine, f64) {
+    let by_sieve = SievePlan::new(range).estimated_seconds();
+    match (range.min_length() >= descent::MIN_LENGTH).then(|| descent::estimated_seconds(range)) {
+        Some(by_descent) if by_descent < by_sieve => (Engine::Descent, by_descent),
+        _ => (Engine::Sieve, by_sieve),
     }
 }
 
 /// A rough cost of searching `range` with [`Engine::Auto`], in seconds of one recent core.
 pub fn estimated_seconds(range: &SearchRange) -> f64 {
-    SievePlan::new(*range).estimated_seconds()
+    cheapest_engine(*range).1
 }
 
 /// The tasks that together find every gap of a range.
@@ -87,6 +101,7 @@ impl Search {
     /// The engine in use: never [`Engine::Auto`].
     pub fn engine(&self) -> Engine {
         match self.plan {
+            Plan::Descent(_) => Engine::Descent,
             Plan::Sieve(_) => Engine::Sieve,
             Plan::Marmet(_) => Engine::Marmet,
         }
@@ -101,6 +116,7 @@ impl Search {
     pub fn plan_id(&self) -> u64 {
         let mut words = vec![TASK_LIST_VERSION, self.range.from(), self.range.to(), self.range.min_length().into()];
         match &self.plan {
+            Plan::Descent(plan) => words.extend(plan.cuts()),
             Plan::Sieve(plan) => words.push(plan.task_width),
             Plan::Marmet(plan) => words.push(plan.task_width),
         }
@@ -112,6 +128,7 @@ impl Search {
     /// The number of tasks. They cost roughly the same, so the share that is done measures progress.
     pub fn task_count(&self) -> u64 {
         match &self.plan {
+            Plan::Descent(plan) => plan.task_count(),
             Plan::Sieve(plan) => plan.task_count(),
             Plan::Marmet(plan) => plan.task_count(),
         }
@@ -124,7 +141,7 @@ impl Search {
 
     /// A worker for one thread.
     pub fn worker(&self) -> Worker<'_> {
-        Worker { search: self }
+        Worker { search: self, descent: None }
     }
 
     /// Runs every task on `threads` threads, and returns the gaps in ascending order.
@@ -154,6 +171,7 @@ impl Search {
 /// Runs tasks on one thread, and keeps its scratch memory from one to the next.
 pub struct Worker<'a> {
     search: &'a Search,
+    descent: Option<Box<dyn DescentWorker + 'a>>,
 }
 
 impl Worker<'_> {
@@ -166,6 +184,9 @@ impl Worker<'_> {
             return Some(Vec::new());
         }
         match &self.search.plan {
+            Plan::Descent(plan) => {
+                self.descent.get_or_insert_with(|| plan.worker(self.search.simd)).run(task, keep_going)
+            }
             Plan::Sieve(plan) => plan.run(task, keep_going),
             Plan::Marmet(plan) => plan.run(task, keep_going),
         }

@@ -36,7 +36,7 @@ pub enum Simd {
 impl Simd {
     /// The back ends that this processor can run, widest first.
     pub fn available() -> Vec<Simd> {
-        vec![Simd::Baseline]
+        [Simd::Avx512, Simd::Avx2, Simd::Baseline].into_iter().filter(|&simd| crate::simd::is_available(simd)).collect()
     }
 }
 

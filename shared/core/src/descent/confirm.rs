@@ -1,0 +1,144 @@
+//! The exact end of the search: from a frame that has passed the filters to a gap, or to nothing.
+
+use std::collections::BTreeSet;
+
+use super::Task;
+use super::batch::Progression;
+use super::fraction::centred_remainder;
+use super::window::{ANCHOR, FRAME_TOP, each_bit, small_squares};
+use crate::Gap;
+use crate::simd::Backend;
+use crate::squarefree::is_square_above_one;
+
+/// Primes tried between two looks at the outcome.
+const TRIAL_BLOCK: usize = 64;
+const DIGIT_BITS: u32 = 24;
+
+/// What is known of the labels that a progression still lacks.
+#[derive(Clone, Copy)]
+pub(super) struct Remaining {
+    /// The prime whose square divides the anchor.
+    pub(super) anchor_prime: u64,
+    /// All but the wild ones have a rank below this.
+    pub(super) ranks: usize,
+    /// How many there are at least, besides the wild ones.
+    pub(super) labels: u32,
+    /// How many may have any rank. Only one of these can exceed the anchor's prime.
+    pub(super) wild: u32,
+}
+
+/// The gaps that a task has found.
+pub(super) type Found = BTreeSet<Gap>;
+
+impl<B: Backend> Task<'_, B> {
+    /// Decides the frame at `candidate.first`.
+    #[inline(always)]
+    pub(super) fn confirm_frame(&mut self, candidate: Progression, remaining: Remaining) -> Option<()> {
+        let frame = candidate.first;
+        let mut covered = candidate.labelled | small_squares(frame);
+        // From 49 up, a square has at most one multiple in a frame.
+        for residue in &self.stretch.residues[1..remaining.ranks.max(1)] {
+            let past_multiple = residue.map.apply(frame + u64::from(FRAME_TOP));
+            covered |= ((1u64 << FRAME_TOP) >> past_multiple.min(63)) as u32;
+        }
+        let mut failed = u32::MAX;
+        for &window in self.windows.around_anchor(frame) {
+            let uncovered = window & !covered;
+            if window & candidate.labelled == candidate.labelled && uncovered.count_ones() <= remaining.wild {
+                // Neighbouring windows often lack the same holes.
+                if uncovered & failed != failed && self.are_covered(frame, uncovered, remaining)? {
+                    return self.record_gap(frame + u64::from(ANCHOR));
+                }
+                failed = uncovered;
+            }
+        }
+        self.spend(remaining.ranks)
+    }
+
+    /// Whether all the `holes` of the frame are covered, at most one of them by a prime above the anchor's.
+    #[inline(never)]
+    fn are_covered(&mut self, frame: u64, holes: u32, remaining: Remaining) -> Option<bool> {
+        let mut beyond_anchor = None;
+        for position in each_bit(holes).map(|bit| frame + u64::from(bit)) {
+            let shown = holes.count_ones() > 1 && self.has_square_factor(position, remaining.anchor_prime)?;
+            if !shown && beyond_anchor.replace(position).is_some() {
+                return Some(false);
+            }
+        }
+        beyond_anchor.map_or(Some(true), |position| self.has_square_factor(position, u64::MAX))
+    }
+
+    /// Measures the gap that holds `position`, if any, and keeps it if the stretch holds it.
+    #[inline(never)]
+    pub(super) fn record_gap(&mut self, position: u64) -> Option<()> {
+        let (mut start, mut end) = (position, position);
+        while self.has_square_factor(end, u64::MAX)? {
+            end += 1;
+        }
+        // A gap that reaches position 0 starts below the range.
+        while start > 0 && start < end && self.has_square_factor(start - 1, u64::MAX)? {
+            start -= 1;
+        }
+        let gap = Gap { start: self.stretch.base + u128::from(start), length: (end - start) as u32 };
+        if self.stretch.range.holds(gap) {
+            self.found.insert(gap);
+        }
+        Some(())
+    }
+
+    /// True only if the integer at `position` is not square-free, and always if a prime up to `bound` shows it.
+    ///
+    /// This is the method of [`crate::is_squarefree`], with the divisions done on vectors of floats.
+    fn has_square_factor(&mut self, position: u64, bound: u64) -> Option<bool> {
+        let mut rest = self.stretch.base + u128::from(position);
+        let primes = self.stretch.trial_primes;
+        self.simd.enter(
+            #[inline(always)]
+            || {
+                for block in primes.chunks(TRIAL_BLOCK) {
+                    if u64::from(block[0]) > bound || u128::from(block[0]).pow(3) > rest {
+                        break;
+                    }
+                    for index in divisors(rest, block) {
+                        let prime = u128::from(block[index]);
+                        rest /= prime;
+                        if rest.is_multiple_of(prime) {
+                            return Some(true);
+                        }
+                    }
+                    self.spend(TRIAL_BLOCK)?;
+                }
+                Some(is_square_above_one(rest))
+            },
+        )
+    }
+}
+
+/// The indices of the primes that divide `n`, which is below 2^100.
+#[inline(always)]
+fn divisors(n: u128, primes: &[u32]) -> impl Iterator<Item = usize> + use<> {
+    // Horner's rule. A remainder is under 2^27 + 2 in size, so each step stays below 2^52 and is exact.
+    let digit = |place: u32| f64::from((n >> (DIGIT_BITS * place)) as u32 % (1 << DIGIT_BITS));
+    let leading = |place: u32| (n >> (DIGIT_BITS * place)) as i64 as f64;
+    let mut divides = [false; TRIAL_BLOCK];
+    let any = if n >> (52 + DIGIT_BITS) == 0 {
+        mark_divisors(leading(1), [digit(0)], primes, &mut divides)
+    } else {
+        mark_divisors(leading(2), [digit(1), digit(0)], primes, &mut divides)
+    };
+    (0..if any { TRIAL_BLOCK } else { 0 }).filter(move |&index| divides[index])
+}
+
+#[inline(always)]
+fn mark_divisors<const N: usize>(leading: f64, digits: [f64; N], primes: &[u32], divides: &mut [bool]) -> bool {
+    for (divides, &prime) in divides.iter_mut().zip(primes) {
+        let prime = f64::from(prime as i32);
+        let reciprocal = 1.0 / prime;
+        let mut remainder = centred_remainder(leading, prime, reciprocal);
+        for digit in digits {
+            remainder = centred_remainder(remainder * f64::from(1 << DIGIT_BITS) + digit, prime, reciprocal);
+        }
+        *divides = remainder == 0.0;
+    }
+    divides.iter().fold(false, |any, &one| any | one)
+}

@@ -1,0 +1,188 @@
+//! The fast engine. It computes where large squares fall close together instead of walking up to them, in time that
+//! grows like the width to the power 2/3. `docs/algorithms.md` shows why it misses nothing.
+//!
+//! Every hole of a gap's first window (see [`window`]) that is no multiple of 9 has a *label*: the smallest prime whose
+//! square divides it. The labels differ. The second largest decides which task finds the gap: [`anchor`] if it is at
+//! most a threshold, [`large`] if it is above.
+
+mod anchor;
+mod batch;
+mod confirm;
+mod fraction;
+mod large;
+mod leaf;
+mod partners;
+mod repeats;
+mod stretch;
+mod tree;
+mod tuning;
+mod window;
+
+use std::ops::Range;
+use std::sync::OnceLock;
+
+use anchor::AnchorMemory;
+use confirm::Found;
+use partners::PartnerTable;
+use repeats::Repeats;
+use stretch::Stretch;
+use tuning::Thresholds;
+pub(crate) use tuning::estimated_seconds;
+use window::Windows;
+
+use crate::primes::prime_list;
+use crate::search::Simd;
+use crate::simd::{Backend, WithBackend, dispatch};
+use crate::{Gap, SearchRange};
+
+/// Shorter gaps have too few labels to descend through.
+pub(crate) const MIN_LENGTH: u32 = 10;
+
+/// About the processor cycles between two polls for cancellation.
+const POLL_CYCLES: usize = 1 << 22;
+
+/// A range cut into stretches, each of which has the same list of tasks: groups of anchors, then segments.
+pub(crate) struct DescentPlan {
+    range: SearchRange,
+    windows: Windows,
+    thresholds: Thresholds,
+    /// The primes from 5 to the largest anchor.
+    primes: &'static [u32],
+    /// The ranks of the anchor primes of each task.
+    anchor_groups: Vec<Range<usize>>,
+    segments: u64,
+    partners: OnceLock<PartnerTable>,
+}
+
+impl DescentPlan {
+    pub(crate) fn new(range: SearchRange) -> Self {
+        Self::with_thresholds(range, Thresholds::new(range, Windows::new(range.min_length()).labels))
+    }
+
+    fn with_thresholds(range: SearchRange, thresholds: Thresholds) -> Self {
+        let windows = Windows::new(range.min_length());
+        let table = prime_list(thresholds.largest_anchor);
+        let primes = &table[2..table.partition_point(|&prime| u64::from(prime) <= thresholds.largest_anchor)];
+        // The second largest of n labels has rank n − 2 or more.
+        let ranks = windows.labels as usize - 2..primes.len();
+        let cost =
+            |rank: usize| tuning::anchor_nanoseconds(rank, thresholds.stretch_width / u64::from(primes[rank]).pow(2));
+        let group_cost = ranks.clone().map(cost).sum::<f64>() / 2000.0;
+        let mut anchor_groups = Vec::new();
+        let (mut first, mut spent) = (ranks.start, 0.0);
+        for rank in ranks {
+            spent += cost(rank);
+            if spent >= group_cost || rank + 1 == primes.len() {
+                anchor_groups.push(first..rank + 1);
+                (first, spent) = (rank + 1, 0.0);
+            }
+        }
+        // A stretch's positions begin up to 1024 before it and end a little after.
+        let segments = (thresholds.stretch_width + 1024).div_ceil(thresholds.segment_width);
+        Self { range, windows, thresholds, primes, anchor_groups, segments, partners: OnceLock::new() }
+    }
+
+    fn tasks_per_stretch(&self) -> u64 {
+        self.anchor_groups.len() as u64 + self.segments
+    }
+
+    pub(crate) fn task_count(&self) -> u64 {
+        self.range.width().div_ceil(self.thresholds.stretch_width.into()) as u64 * self.tasks_per_stretch()
+    }
+
+    /// The numbers that say which gaps each task is bound to find.
+    pub(crate) fn cuts(&self) -> impl Iterator<Item = u128> {
+        let Thresholds { stretch_width, largest_anchor, segment_width, .. } = self.thresholds;
+        let groups = self.anchor_groups.iter().map(|ranks| ranks.end as u64);
+        [self.windows.holes.into(), stretch_width, largest_anchor, segment_width]
+            .into_iter()
+            .chain(groups)
+            .map(u128::from)
+    }
+
+    fn stretch_range(&self, index: u64) -> SearchRange {
+        let width = u128::from(self.thresholds.stretch_width);
+        let from = self.range.from() + u128::from(index) * width;
+        SearchRange::new(from, (from + width).min(self.range.to()), self.range.min_length()).expect("part of a range")
+    }
+
+    /// A worker on a back end that is known to be available.
+    pub(crate) fn worker(&self, simd: Simd) -> Box<dyn DescentWorker + '_> {
+        dispatch(simd, self).expect("the search has checked its back end")
+    }
+}
+
+/// A thread's memory for the descent, whatever its back end.
+pub(crate) trait DescentWorker: Send {
+    fn run(&mut self, task: u64, keep_going: &mut dyn FnMut() -> bool) -> Option<Vec<Gap>>;
+}
+
+struct Worker<'a, B: Backend> {
+    plan: &'a DescentPlan,
+    simd: B,
+    stretch: Stretch,
+    anchor_memory: Box<AnchorMemory<B>>,
+    repeats: Repeats,
+}
+
+impl<'a> WithBackend for &'a DescentPlan {
+    type Output = Box<dyn DescentWorker + 'a>;
+
+    fn with<B: Backend>(self, simd: B) -> Self::Output {
+        let (stretch, anchor_memory) = (Stretch::new(self.stretch_range(0)), AnchorMemory::new(self.windows.labels));
+        Box::new(Worker { plan: self, simd, stretch, anchor_memory, repeats: Repeats::default() })
+    }
+}
+
+impl<B: Backend> DescentWorker for Worker<'_, B> {
+    fn run(&mut self, task: u64, keep_going: &mut dyn FnMut() -> bool) -> Option<Vec<Gap>> {
+        let plan = self.plan;
+        let (range, index) = (plan.stretch_range(task / plan.tasks_per_stretch()), task % plan.tasks_per_stretch());
+        if self.stretch.range != range {
+            self.stretch = Stretch::new(range);
+        }
+        let mut task = Task {
+            simd: self.simd,
+            windows: &plan.windows,
+            thresholds: &plan.thresholds,
+            partners: plan.partners.get_or_init(|| PartnerTable::new(plan.primes)),
+            stretch: &self.stretch,
+            found: Found::new(),
+            keep_going,
+            cycles_to_poll: 0,
+        };
+        task.spend(1)?;
+        match plan.anchor_groups.get(index as usize) {
+            Some(ranks) => {
+                ranks.clone().try_for_each(|rank| task.search_anchor(rank, &mut self.anchor_memory, &mut self.repeats))
+            }
+            None => task.search_segment(index - plan.anchor_groups.len() as u64, &mut self.repeats),
+        }?;
+        Some(task.found.into_iter().collect())
+    }
+}
+
+/// One task under way. Its methods return `None` once it is cancelled.
+struct Task<'a, B: Backend> {
+    simd: B,
+    windows: &'a Windows,
+    thresholds: &'a Thresholds,
+    partners: &'a PartnerTable,
+    stretch: &'a Stretch,
+    found: Found,
+    keep_going: &'a mut dyn FnMut() -> bool,
+    cycles_to_poll: usize,
+}
+
+impl<B: Backend> Task<'_, B> {
+    /// Notes that about so many cycles have gone by, and polls for cancellation when that is due.
+    #[inline(always)]
+    fn spend(&mut self, cycles: usize) -> Option<()> {
+        self.cycles_to_poll = self.cycles_to_poll.saturating_sub(cycles);
+        if self.cycles_to_poll == 0 {
+            self.cycles_to_poll = POLL_CYCLES;
+            return (self.keep_going)().then_some(());
+        }
+        Some(())
+    }
+}

@@ -1,0 +1,137 @@
+//! For one anchor prime p and every smaller prime r: where multiples of p² and r² fall close together.
+//!
+//! Number the anchors p²·k. The one whose hole at distance d is a multiple of r² has k ≡ d·m (mod r²), where
+//! m = −1/p² (mod r²). There is one m for each pair of primes, billions in all, so they are found many at a time:
+//! all the r are inverted modulo the same p, lifted to p², and turned round by reciprocity. Floats hold all of it
+//! exactly for primes below 2^24.
+
+use super::fraction::{centred_remainder, round, round_to_integer};
+
+/// The largest anchor prime for which the arithmetic here is exact.
+pub(super) const MAX_ANCHOR_PRIME: u64 = 1 << 24;
+
+/// Independent chains of multiplications: enough to hide their latency on the widest vectors.
+pub(super) const CHAINS: usize = 64;
+/// Rows of chains that share one inversion.
+pub(super) const ROWS: usize = 48;
+
+/// A number for each chain.
+#[derive(Clone, Copy)]
+#[repr(align(64))]
+pub(super) struct Row(pub(super) [f64; CHAINS]);
+
+/// The primes from 5 up, as floats. The last row is filled up with ones.
+pub(super) struct PartnerTable {
+    pub(super) primes: Vec<Row>,
+    reciprocal_squares: Vec<Row>,
+}
+
+impl PartnerTable {
+    pub(super) fn new(primes: &[u32]) -> Self {
+        let row = |chunk: &[u32]| Row(std::array::from_fn(|chain| chunk.get(chain).map_or(1.0, |&p| p.into())));
+        let primes: Vec<Row> = primes.chunks(CHAINS).map(row).collect();
+        let reciprocal_squares = primes.iter().map(|row| Row(row.0.map(|r| 1.0 / (r * r)))).collect();
+        Self { primes, reciprocal_squares }
+    }
+}
+
+/// An anchor prime, and the values of k that it has in the stretch.
+pub(super) struct Pairing {
+    prime: u64,
+    first_multiple: f64,
+    multiples: f64,
+    reach: u32,
+}
+
+/// A fraction below 2^19 in size, modulo 1, rounded to units of 2^-32.
+#[inline(always)]
+fn to_lane(fraction: f64) -> i32 {
+    (fraction + f64::from(3 << 19)).to_bits() as i32
+}
+
+impl Pairing {
+    pub(super) fn new(prime: u64, first_multiple: u128, multiples: u64, reach: u32) -> Self {
+        Self { prime, first_multiple: first_multiple as f64, multiples: multiples as f64, reach }
+    }
+
+    /// Writes m / r² for each prime r of the rows from `first_row` on. Only those below the anchor prime mean anything.
+    #[inline(always)]
+    pub(super) fn invert(&self, table: &PartnerTable, first_row: usize, slopes: &mut [Row]) {
+        let p = self.prime as f64;
+        let (over_p, over_square) = (1.0 / p, 1.0 / (p * p));
+        let reduce = |value: f64| centred_remainder(value, p, over_p);
+        let primes = &table.primes[first_row..][..slopes.len()];
+        // The anchor prime itself may be in the last row, and would turn its chain to 0.
+        let invertible = |r: f64| if r < p { r } else { 1.0 };
+
+        let mut product = [1.0; CHAINS];
+        for (before, row) in slopes.iter_mut().zip(primes) {
+            before.0 = product;
+            for (product, &r) in product.iter_mut().zip(&row.0) {
+                *product = reduce(*product * invertible(r));
+            }
+        }
+        // Fermat: the inverse is the power p − 2.
+        let mut inverse = product;
+        for bit in (0..(self.prime - 2).ilog2()).rev() {
+            inverse.iter_mut().for_each(|value| *value = reduce(*value * *value));
+            if (self.prime - 2) >> bit & 1 == 1 {
+                inverse.iter_mut().zip(product).for_each(|(value, factor)| *value = reduce(*value * factor));
+            }
+        }
+        let reciprocals = &table.reciprocal_squares[first_row..][..slopes.len()];
+        for ((slope, row), reciprocal) in slopes.iter_mut().zip(primes).zip(reciprocals).rev() {
+            for (chain, inverse) in inverse.iter_mut().enumerate() {
+                let r = invertible(row.0[chain]);
+                let w = reduce(*inverse * slope.0[chain]);
+                *inverse = reduce(*inverse * r);
+                // r·w = 1 + e·p, so u = w²(1 − 2ep) is 1/r² modulo p², and u·r² = 1 + m·p².
+                let e = round(r * w * over_p);
+                let u = w * w - 2.0 * p * reduce(e * reduce(w * w));
+                slope.0[chain] = (u - reciprocal.0[chain]) * over_square;
+            }
+        }
+    }
+
+    /// A bit for each prime of the row that may have a multiple of its square within reach of an anchor.
+    #[inline(always)]
+    pub(super) fn may_meet(&self, table: &PartnerTable, row: usize, slopes: &Row) -> u64 {
+        // The anchor's index (d·m − first k) mod r², over r², must be below multiples / r². Rounding moves first k / r²
+        // by under 2^-51 of itself, and each of the 2 + reach values summed on 32-bit lanes by under 2^-32.
+        let float_error = self.first_multiple / (1u64 << 50) as f64;
+        let lane_error = f64::from(2 + self.reach) / (1u64 << 32) as f64;
+        let (mut fractions, mut steps, mut limits) = ([0; CHAINS], [0; CHAINS], [0; CHAINS]);
+        for (chain, &reciprocal) in table.reciprocal_squares[row].0.iter().enumerate() {
+            let origin = (float_error - self.first_multiple) * reciprocal;
+            let limit = (self.multiples + 2.0 * float_error) * reciprocal + 2.0 * lane_error;
+            // The half turns signed lanes into unsigned ones.
+            fractions[chain] = to_lane(origin - round(origin) + (lane_error + 0.5));
+            steps[chain] = to_lane(slopes.0[chain]);
+            limits[chain] = to_lane(if limit < ALMOST_ONE { limit } else { ALMOST_ONE } + 0.5);
+        }
+        let (mut above, mut below, mut least) = (fractions, fractions, [i32::MAX; CHAINS]);
+        for _ in 0..self.reach {
+            for chain in 0..CHAINS {
+                above[chain] = above[chain].wrapping_add(steps[chain]);
+                below[chain] = below[chain].wrapping_sub(steps[chain]);
+                least[chain] = least[chain].min(above[chain].min(below[chain]));
+            }
+        }
+        if (0..CHAINS).fold(true, |none, chain| none & (least[chain] > limits[chain])) {
+            return 0;
+        }
+        (0..CHAINS).fold(0, |bits, chain| bits | u64::from(least[chain] <= limits[chain]) << chain)
+    }
+}
+
+const ALMOST_ONE: f64 = u32::MAX as f64 / (1u64 << 32) as f64;
+
+/// m itself, from its slope m / r².
+#[inline(always)]
+pub(super) fn exact_step(slope: f64, square: u64) -> u64 {
+    // |u| < 1.3p², so this is below 2^49 in size, and its four roundings move it by under 1/4.
+    let step = round_to_integer(slope * square as i64 as f64);
+    let lift = |value: i64| value + (value >> 63 & square as i64);
+    let step = lift(lift(step)) as u64;
+    step.min(step.wrapping_sub(square))
+}

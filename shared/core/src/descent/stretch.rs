@@ -1,0 +1,48 @@
+//! A stretch of a range, narrow enough that positions in it fit 63 bits, with what all its tasks need.
+
+use super::batch::SPREAD_SHIFT;
+use super::fraction::{LaneMap, Map, SQUARES};
+use super::window::{ANCHOR, SMALL_PERIOD};
+use crate::SearchRange;
+use crate::primes::{cube_root, prime_list};
+use crate::simd::Splat;
+
+pub(super) struct Stretch {
+    pub(super) range: SearchRange,
+    /// The integer at position 0.
+    pub(super) base: u128,
+    /// Every frame that matters starts below this position.
+    pub(super) frames: u64,
+    /// Enough to decide any integer near the stretch.
+    pub(super) trial_primes: &'static [u32],
+    /// By rank.
+    pub(super) residues: Vec<Residue>,
+}
+
+/// How positions lie modulo one square.
+pub(super) struct Residue {
+    /// The remainder of the base.
+    pub(super) origin: u32,
+    pub(super) map: Map,
+    pub(super) on_lanes: LaneMap,
+    /// The high product of a batch's spread with this is that spread as a 16-bit fraction of the square, or more.
+    pub(super) per_spread: Splat,
+}
+
+impl Stretch {
+    pub(super) fn new(range: SearchRange) -> Self {
+        // The first window of a gap lies within 16 of its start, so its anchor is one of `from..to + 16`.
+        let first_frame = range.from().saturating_sub(ANCHOR.into());
+        let base = first_frame - first_frame % u128::from(SMALL_PERIOD);
+        let residues = SQUARES.iter().map(|square| {
+            let origin = (base % u128::from(square.value)) as u32;
+            let map = square.map(origin, 1);
+            // 25 would not fit, and is never tested on lanes.
+            let per_spread = Splat::new((1u64 << (32 - SPREAD_SHIFT)).div_ceil(square.value) as u16);
+            Residue { origin, map, on_lanes: map.on_lanes(), per_spread }
+        });
+        // Another 1024 is far more than any gap runs past the end.
+        let trial_primes = prime_list(cube_root(range.to() + 1024));
+        Self { range, base, frames: (range.to() - base) as u64 + 1, trial_primes, residues: residues.collect() }
+    }
+}

@@ -1,0 +1,97 @@
+//! The shape of what is searched for.
+//!
+//! Multiples of 4 are never square-free, so only the other integers matter: call them *holes*. A gap of length L
+//! begins with at least L − ⌈L/4⌉ holes in a row, and such a row is a *window*. The descent looks at a window from
+//! one of its holes, the *anchor*, in a *frame* of 31 integers with the anchor in the middle, one bit each.
+
+use std::array;
+
+/// The anchor's bit in a frame.
+pub(super) const ANCHOR: u32 = 15;
+/// The highest bit of a frame.
+pub(super) const FRAME_TOP: u32 = 2 * ANCHOR;
+/// The period of the multiples of 4, 9 and 25. Positions are counted from a multiple of it.
+pub(super) const SMALL_PERIOD: u64 = 900;
+/// Twelve holes span at most 16 integers, so they fit in a frame, and no square from 25 up divides two of them.
+/// Longer gaps are found by their first twelve.
+const MAX_HOLES: u32 = 12;
+
+static SMALL_SQUARES: [u32; SMALL_PERIOD as usize] = {
+    let mut frames = [0; SMALL_PERIOD as usize];
+    let mut frame = 0;
+    while frame < SMALL_PERIOD {
+        frames[frame as usize] = multiples(frame, 9) | multiples(frame, 25);
+        frame += 1;
+    }
+    frames
+};
+
+/// The bits of the frame at `frame` that are multiples of 9 or 25.
+#[inline(always)]
+pub(super) fn small_squares(frame: u64) -> u32 {
+    SMALL_SQUARES[(frame % SMALL_PERIOD) as usize]
+}
+
+const fn multiples(frame: u64, square: u64) -> u32 {
+    let mut bits = 0;
+    let mut bit = (square - frame % square) % square;
+    while bit <= FRAME_TOP as u64 {
+        bits |= 1 << bit;
+        bit += square;
+    }
+    bits
+}
+
+/// The set bits of `bits`, lowest first.
+#[inline(always)]
+pub(super) fn each_bit(mut bits: u32) -> impl Iterator<Item = u32> {
+    std::iter::from_fn(move || {
+        let lowest = (bits != 0).then(|| bits.trailing_zeros());
+        bits &= bits.wrapping_sub(1);
+        lowest
+    })
+}
+
+/// Every window that holds the anchor, for each position of the frame modulo 4.
+pub(super) struct Windows {
+    /// The holes in a window.
+    pub(super) holes: u32,
+    /// The fewest holes of a window that are not multiples of 9. Each needs a prime of its own, from 5 up.
+    pub(super) labels: u32,
+    /// How far from the anchor a window can extend.
+    pub(super) reach: u32,
+    around_anchor: [Vec<u32>; 4],
+    companions: [[u32; 32]; 4],
+}
+
+impl Windows {
+    pub(super) fn new(min_length: u32) -> Self {
+        let holes = (min_length - min_length.div_ceil(4)).min(MAX_HOLES);
+        let around_anchor: [Vec<u32>; 4] = array::from_fn(|class| {
+            let bits: Vec<u32> = (0..=FRAME_TOP).filter(|bit| !(class as u32 + bit).is_multiple_of(4)).collect();
+            let rows = bits.windows(holes as usize).filter(|row| row.contains(&ANCHOR));
+            rows.map(|row| row.iter().map(|bit| 1 << bit).sum()).collect()
+        });
+        let companions = around_anchor.each_ref().map(|windows| {
+            array::from_fn(|bit| windows.iter().filter(|&window| window >> bit & 1 == 1).fold(0, |all, one| all | one))
+        });
+        let without_nines = (0..36).flat_map(|frame| {
+            around_anchor[frame as usize % 4].iter().map(move |window| (window & !multiples(frame, 9)).count_ones())
+        });
+        let labels = without_nines.min().expect("some window holds the anchor");
+        let reach = around_anchor.iter().flatten().fold(0, |reach, window| reach.max(window.ilog2() - ANCHOR));
+        Self { holes, labels, reach, around_anchor, companions }
+    }
+
+    /// The windows of the frame at `frame` that hold the anchor: none if it is a multiple of 4.
+    #[inline(always)]
+    pub(super) fn around_anchor(&self, frame: u64) -> &[u32] {
+        &self.around_anchor[frame as usize % 4]
+    }
+
+    /// The holes that share a window with both the anchor and `bit`, those two included.
+    #[inline(always)]
+    pub(super) fn companions(&self, frame: u64, bit: u32) -> u32 {
+        self.companions[frame as usize % 4][bit as usize % 32]
+    }
+}

@@ -1,0 +1,89 @@
+//! The back end for 256-bit vectors.
+
+use std::arch::x86_64::*;
+
+use super::{Backend, MAX_LANES, Splat};
+
+/// Proof that the processor has AVX2, with the bit instructions that came at the same time.
+#[derive(Clone, Copy)]
+pub(super) struct Avx2(());
+
+impl Avx2 {
+    pub(super) fn detect() -> Option<Self> {
+        let present = is_x86_feature_detected!("avx2")
+            && is_x86_feature_detected!("bmi1")
+            && is_x86_feature_detected!("bmi2")
+            && is_x86_feature_detected!("lzcnt")
+            && is_x86_feature_detected!("popcnt");
+        present.then_some(Self(()))
+    }
+}
+
+#[target_feature(enable = "avx2,bmi1,bmi2,lzcnt,popcnt")]
+#[inline(never)]
+fn with_features<R>(kernel: impl FnOnce() -> R) -> R {
+    kernel()
+}
+
+impl Backend for Avx2 {
+    type Vector = __m256i;
+    const LANES: usize = 16;
+
+    #[inline(always)]
+    fn enter<R>(self, kernel: impl FnOnce() -> R) -> R {
+        // SAFETY: `self` proves the features.
+        unsafe { with_features(kernel) }
+    }
+
+    #[inline(always)]
+    fn splat(self, value: Splat) -> __m256i {
+        // SAFETY: `self` proves AVX2.
+        unsafe { _mm256_set1_epi32(value.0 as i32) }
+    }
+
+    #[inline(always)]
+    fn load(self, from: &[u16]) -> __m256i {
+        // SAFETY: `self` proves AVX2, and the slice is checked to hold the 32 bytes.
+        unsafe { _mm256_loadu_si256(from[..Self::LANES].as_ptr().cast()) }
+    }
+
+    #[inline(always)]
+    fn store(self, vector: __m256i, to: &mut [u16; MAX_LANES]) {
+        // SAFETY: `self` proves AVX2, and the array holds more than 32 bytes.
+        unsafe { _mm256_storeu_si256(to.as_mut_ptr().cast(), vector) }
+    }
+
+    #[inline(always)]
+    fn add(self, a: __m256i, b: __m256i) -> __m256i {
+        // SAFETY: `self` proves AVX2.
+        unsafe { _mm256_add_epi16(a, b) }
+    }
+
+    #[inline(always)]
+    fn mul_low(self, a: __m256i, b: __m256i) -> __m256i {
+        // SAFETY: `self` proves AVX2.
+        unsafe { _mm256_mullo_epi16(a, b) }
+    }
+
+    #[inline(always)]
+    fn mul_high(self, a: __m256i, b: __m256i) -> __m256i {
+        // SAFETY: `self` proves AVX2.
+        unsafe { _mm256_mulhi_epu16(a, b) }
+    }
+
+    #[inline(always)]
+    fn below(self, a: __m256i, b: __m256i) -> u32 {
+        // SAFETY: `self` proves AVX2.
+        unsafe {
+            let lanes = _mm256_cmpgt_epi16(b, a);
+            let bytes = _mm_packs_epi16(_mm256_castsi256_si128(lanes), _mm256_extracti128_si256::<1>(lanes));
+            _mm_movemask_epi8(bytes) as u32
+        }
+    }
+
+    #[inline(always)]
+    fn count_below(self, counts: __m256i, a: __m256i, b: __m256i) -> __m256i {
+        // SAFETY: `self` proves AVX2.
+        unsafe { _mm256_sub_epi16(counts, _mm256_cmpgt_epi16(b, a)) }
+    }
+}

@@ -1,0 +1,105 @@
+//! The back end for 512-bit vectors.
+
+use std::arch::x86_64::*;
+
+use super::{Backend, MAX_LANES, Splat};
+
+/// Proof that the processor has AVX-512 F, BW, DQ, VL and CD, with the bit instructions that always come with them.
+#[derive(Clone, Copy)]
+pub(super) struct Avx512(());
+
+impl Avx512 {
+    pub(super) fn detect() -> Option<Self> {
+        let present = super::avx2::Avx2::detect().is_some()
+            && is_x86_feature_detected!("avx512f")
+            && is_x86_feature_detected!("avx512bw")
+            && is_x86_feature_detected!("avx512dq")
+            && is_x86_feature_detected!("avx512vl")
+            && is_x86_feature_detected!("avx512cd");
+        present.then_some(Self(()))
+    }
+}
+
+#[target_feature(enable = "avx512f,avx512bw,avx512dq,avx512vl,avx512cd,bmi1,bmi2,lzcnt,popcnt")]
+#[inline(never)]
+fn with_features<R>(kernel: impl FnOnce() -> R) -> R {
+    kernel()
+}
+
+impl Backend for Avx512 {
+    type Vector = __m512i;
+    const LANES: usize = 32;
+
+    #[inline(always)]
+    fn enter<R>(self, kernel: impl FnOnce() -> R) -> R {
+        // SAFETY: `self` proves the features.
+        unsafe { with_features(kernel) }
+    }
+
+    #[inline(always)]
+    fn splat(self, value: Splat) -> __m512i {
+        // SAFETY: `self` proves AVX-512 F.
+        unsafe { _mm512_set1_epi32(value.0 as i32) }
+    }
+
+    #[inline(always)]
+    fn load(self, from: &[u16]) -> __m512i {
+        // SAFETY: `self` proves AVX-512 F, and the slice is checked to hold the 64 bytes.
+        unsafe { _mm512_loadu_si512(from[..Self::LANES].as_ptr().cast()) }
+    }
+
+    #[inline(always)]
+    fn store(self, vector: __m512i, to: &mut [u16; MAX_LANES]) {
+        // SAFETY: `self` proves AVX-512 F, and the array holds 64 bytes.
+        unsafe { _mm512_storeu_si512(to.as_mut_ptr().cast(), vector) }
+    }
+
+    #[inline(always)]
+    fn add(self, a: __m512i, b: __m512i) -> __m512i {
+        // SAFETY: `self` proves AVX-512 BW.
+        unsafe { _mm512_add_epi16(a, b) }
+    }
+
+    #[inline(always)]
+    fn mul_low(self, a: __m512i, b: __m512i) -> __m512i {
+        // SAFETY: `self` proves AVX-512 BW.
+        unsafe { _mm512_mullo_epi16(a, b) }
+    }
+
+    #[inline(always)]
+    fn mul_high(self, a: __m512i, b: __m512i) -> __m512i {
+        // SAFETY: `self` proves AVX-512 BW.
+        unsafe { _mm512_mulhi_epu16(a, b) }
+    }
+
+    #[inline(always)]
+    fn below(self, a: __m512i, b: __m512i) -> u32 {
+        // SAFETY: `self` proves AVX-512 BW.
+        unsafe { _mm512_cmplt_epi16_mask(a, b) }
+    }
+
+    #[inline(always)]
+    fn count_below(self, counts: __m512i, a: __m512i, b: __m512i) -> __m512i {
+        // SAFETY: `self` proves AVX-512 BW.
+        unsafe { _mm512_mask_sub_epi16(counts, self.below(a, b), counts, _mm512_set1_epi16(-1)) }
+    }
+
+    #[inline(always)]
+    fn keep_below(self, values: &[u64], limit: u64, to: &mut [u64]) -> usize {
+        let (vectors, rest) = values.as_chunks::<8>();
+        let mut kept = 0;
+        for vector in vectors {
+            // SAFETY: `self` proves AVX-512 F, and both the array and the checked slice hold 64 bytes.
+            unsafe {
+                let vector = _mm512_loadu_si512(vector.as_ptr().cast());
+                let wanted = _mm512_cmplt_epu64_mask(vector, _mm512_set1_epi64(limit as i64));
+                _mm512_storeu_si512(
+                    to[kept..kept + 8].as_mut_ptr().cast(),
+                    _mm512_maskz_compress_epi64(wanted, vector),
+                );
+                kept += wanted.count_ones() as usize;
+            }
+        }
+        kept + super::baseline::Baseline.keep_below(rest, limit, &mut to[kept..])
+    }
+}

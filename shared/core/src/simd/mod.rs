@@ -1,0 +1,88 @@
+//! The few vector operations that the descent is written over, and the back ends that provide them.
+//!
+//! A value of a back end exists only if the processor has its instructions, which makes every method safe to call.
+
+#[cfg(target_arch = "x86_64")]
+#[allow(unsafe_code)]
+mod avx2;
+#[cfg(target_arch = "x86_64")]
+#[allow(unsafe_code)]
+mod avx512;
+mod baseline;
+
+use crate::search::Simd;
+
+/// The most lanes that any back end has.
+pub(crate) const MAX_LANES: usize = 32;
+
+/// A 16-bit value stored twice over, because processors broadcast 32 bits straight from memory.
+#[derive(Clone, Copy, Default)]
+pub(crate) struct Splat(u32);
+
+impl Splat {
+    #[inline(always)]
+    pub(crate) fn new(value: u16) -> Self {
+        Self(u32::from(value) * 0x1_0001)
+    }
+}
+
+/// Wrapping arithmetic on vectors of 16-bit lanes.
+pub(crate) trait Backend: Copy + Send + 'static {
+    type Vector: Copy + Send;
+    const LANES: usize;
+
+    /// Runs `kernel` compiled for this back end, so that its plain loops are vectorised too. That reaches only code
+    /// that is inlined, so a kernel and all that it calls are marked `#[inline(always)]`.
+    fn enter<R>(self, kernel: impl FnOnce() -> R) -> R;
+
+    fn splat(self, value: Splat) -> Self::Vector;
+    /// The first `LANES` values of `from`.
+    fn load(self, from: &[u16]) -> Self::Vector;
+    fn store(self, vector: Self::Vector, to: &mut [u16; MAX_LANES]);
+    fn add(self, a: Self::Vector, b: Self::Vector) -> Self::Vector;
+    fn mul_low(self, a: Self::Vector, b: Self::Vector) -> Self::Vector;
+    /// The upper half of the unsigned product.
+    fn mul_high(self, a: Self::Vector, b: Self::Vector) -> Self::Vector;
+    /// A bit for each lane in which `a < b`, both taken as signed.
+    fn below(self, a: Self::Vector, b: Self::Vector) -> u32;
+    /// Adds 1 to `counts` in each lane in which `a < b`, both taken as signed.
+    fn count_below(self, counts: Self::Vector, a: Self::Vector, b: Self::Vector) -> Self::Vector;
+
+    /// Copies the `values` below `limit` to the front of `to`, in order, and says how many. `to` is as long as `values`.
+    #[inline(always)]
+    fn keep_below(self, values: &[u64], limit: u64, to: &mut [u64]) -> usize {
+        let mut kept = 0;
+        for &value in values {
+            to[kept] = value;
+            kept += usize::from(value < limit);
+        }
+        kept
+    }
+}
+
+/// Work that can be done with any back end.
+pub(crate) trait WithBackend {
+    type Output;
+    fn with<B: Backend>(self, backend: B) -> Self::Output;
+}
+
+/// Does `work` with the back end named, or returns `None` if this processor lacks it.
+pub(crate) fn dispatch<W: WithBackend>(simd: Simd, work: W) -> Option<W::Output> {
+    match simd {
+        #[cfg(target_arch = "x86_64")]
+        Simd::Avx512 => avx512::Avx512::detect().map(|backend| work.with(backend)),
+        #[cfg(target_arch = "x86_64")]
+        Simd::Avx2 => avx2::Avx2::detect().map(|backend| work.with(backend)),
+        Simd::Baseline => Some(work.with(baseline::Baseline)),
+        _ => None,
+    }
+}
+
+pub(crate) fn is_available(simd: Simd) -> bool {
+    struct Nothing;
+    impl WithBackend for Nothing {
+        type Output = ();
+        fn with<B: Backend>(self, _: B) {}
+    }
+    dispatch(simd, Nothing).is_some()
+}
