@@ -26,6 +26,8 @@ struct Cli {
 enum Command {
     /// Copy a SQLite database to a new file, even while a server uses it
     Backup { file: PathBuf },
+    /// Check and load the published history: the paper's tables, and this project's own results
+    ImportHistory,
 }
 
 /// Runs the program with the arguments and environment of the process.
@@ -56,6 +58,9 @@ pub fn run() -> ExitCode {
 async fn execute(Cli { mut config, command }: Cli) -> anyhow::Result<()> {
     match command {
         Some(Command::Backup { file }) => store::back_up(&config.database, &file).await,
+        Some(Command::ImportHistory) => {
+            crate::import_history(&config.database).await.map(|report| println!("{report}"))
+        }
         None => {
             config.admin_token = std::env::var("SQFGAP_ADMIN_TOKEN").ok().filter(|token| !token.trim().is_empty());
             let stop = stop_signal()?;

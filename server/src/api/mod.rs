@@ -1,7 +1,9 @@
 //! The JSON routes. Each is registered once, for the router and for the OpenAPI description.
 
 mod docs;
+mod exports;
 mod findings;
+mod imports;
 mod leases;
 mod operations;
 pub(crate) mod paging;
@@ -18,8 +20,15 @@ pub(crate) fn router(config: &Config) -> Router<App> {
     let (router, description) = OpenApiRouter::with_openapi(docs::preamble())
         .routes(routes!(findings::status))
         .routes(routes!(findings::records))
-        .routes(routes!(findings::gaps))
+        .routes(routes!(findings::gaps, imports::add_gap))
         .routes(routes!(findings::leaderboard))
+        .routes(routes!(exports::export_gaps))
+        .routes(routes!(exports::export_ranges))
+        .routes(routes!(exports::export_units))
+        .routes(routes!(exports::b051681))
+        .routes(routes!(exports::b045882))
+        .routes(routes!(imports::import_ranges))
+        .routes(routes!(imports::import_units))
         .routes(routes!(ranges::list_ranges, ranges::create_range))
         .routes(routes!(ranges::show_range, ranges::prioritise_range))
         .routes(routes!(ranges::pause_range))

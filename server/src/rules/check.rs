@@ -52,7 +52,7 @@ pub(crate) fn check(claim: &Claim, keep_going: &mut dyn FnMut() -> bool) -> Opti
     Some(Verdict { fault, count: Some(count), ..verdict })
 }
 
-fn fault_of_form(claim: &Claim) -> Option<String> {
+pub(crate) fn fault_of_form(claim: &Claim) -> Option<String> {
     let (expected, found) = (density::expected_gaps(&claim.span), claim.gaps.len());
     if sqfgap_protocol::checksum(&claim.span, claim.non_squarefree, &claim.gaps) != claim.checksum {
         Some("its checksum does not match its contents".to_owned())

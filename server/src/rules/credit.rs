@@ -6,7 +6,7 @@ use sqfgap_protocol::Credit;
 use crate::{
     error::Result,
     store::{
-        Db,
+        Db, activity,
         results::{CreditState, UnitResult},
         volunteers::{self, Volunteer},
     },
@@ -28,6 +28,7 @@ pub(crate) async fn change(db: &mut Db, result: &UnitResult, span: SearchRange, 
         volunteer.clean_streak += 1;
     }
     volunteers::save_credit(db, &volunteer).await?;
+    activity::record(db, result, span, old).await?;
     Ok(volunteer.credit())
 }
 

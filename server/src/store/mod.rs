@@ -2,10 +2,15 @@
 //!
 //! Queries are free functions on a [`Db`], which comes from [`Store::read`] or [`Store::write`].
 
+pub(crate) mod activity;
+pub(crate) mod completed;
 pub(crate) mod coverage;
+pub(crate) mod finds;
 pub(crate) mod gaps;
+pub(crate) mod imported;
 pub(crate) mod leases;
 mod location;
+pub(crate) mod people;
 pub(crate) mod ranges;
 pub(crate) mod results;
 mod types;

@@ -76,7 +76,7 @@ fn gaps_text(submission: &Submission) -> String {
     })
 }
 
-fn parse_gaps(text: &str) -> Result<Vec<Gap>> {
+pub(crate) fn parse_gaps(text: &str) -> Result<Vec<Gap>> {
     let parse = |line: &str| {
         let (start, length) = line.split_once(' ')?;
         Some(Gap { start: start.parse().ok()?, length: length.parse().ok()? })

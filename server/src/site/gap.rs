@@ -1,0 +1,76 @@
+//! A gap's certificate.
+
+use askama::Template;
+use axum::extract::State;
+use axum::response::{IntoResponse, Redirect, Response};
+use sqfgap_core::{Gap, parse_number, published};
+
+use super::{Frame, format, render};
+use crate::app::App;
+use crate::certificate;
+use crate::error::{Error, Result};
+use crate::http::extract::Path;
+use crate::rules::records::{self, RecordStatus};
+use crate::store::completed::{self, CompletedRange};
+use crate::store::finds::{self, Witness};
+use crate::store::imported::{self, Claim, GapCredit, Source};
+
+#[derive(Template)]
+#[template(path = "gap.html")]
+struct GapPage {
+    frame: Frame,
+    gap: Gap,
+    /// `None` unless it is the least known gap of its length.
+    status: Option<RecordStatus>,
+    lines: Vec<Line>,
+    credits: Vec<GapCredit>,
+    /// The command that finds it, if it is one of this project's bounds.
+    command: Option<&'static str>,
+    ranges: Vec<CompletedRange>,
+    witnesses: Vec<Witness>,
+}
+
+/// A member or a neighbour.
+struct Line {
+    number: u128,
+    /// The primes whose squares divide it.
+    squares: Vec<u128>,
+    factors: Vec<(u128, u32)>,
+}
+
+/// Any member, in any spelling, leads to its gap.
+pub(super) async fn page(State(app): State<App>, Path(text): Path<String>) -> Result<Response> {
+    let number = parse_number(&text).map_err(Error::invalid)?;
+    let nearest = finds::at_or_below(&mut *app.store.read().await?, number).await?;
+    let gap = nearest.filter(|gap| number - gap.start < gap.length.into());
+    let gap = gap.ok_or_else(|| Error::not_found(format!("no gap that this server knows holds {number}")))?;
+    if text != gap.start.to_string() {
+        return Ok(Redirect::temporary(&gap.start.to_string()).into_response());
+    }
+    let line = |(factors, number): (Vec<(u128, u32)>, u128)| Line {
+        number,
+        squares: factors.iter().filter(|(_, exponent)| *exponent > 1).map(|(prime, _)| *prime).collect(),
+        factors,
+    };
+    let lines = certificate::of(&app.store, gap).await?.0.into_iter().zip(gap.start - 1..).map(line).collect();
+
+    let db = &mut *app.store.read().await?;
+    let mut credits = imported::credits(db, gap).await?;
+    // That a source lists a gap adds nothing once it has said more of it.
+    credits.dedup_by(|next, kept| next.source == kept.source && next.claim == Claim::Listed);
+    let page = GapPage {
+        frame: Frame { refresh: None, ..Frame::below("gaps") },
+        gap,
+        status: records::records(db)
+            .await?
+            .iter()
+            .find(|record| record.first.gap.gap() == gap)
+            .map(|record| record.status),
+        lines,
+        credits,
+        command: published::best_bounds().iter().find(|bound| bound.gap == gap).map(|bound| bound.command),
+        ranges: completed::imported_around(db, gap).await?,
+        witnesses: finds::witnesses(db, gap).await?,
+    };
+    Ok(render(&page)?.into_response())
+}

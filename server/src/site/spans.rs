@@ -1,0 +1,65 @@
+//! Sets of integers as spans, to measure how much of an interval has been searched.
+
+use std::ops::Range;
+
+use crate::store::{coverage::Level, finds::Span};
+
+/// The levels that between them hold all that has been searched anywhere.
+pub(super) const ANY_LEVEL: &[Level] = &[Level::Searched, Level::Published];
+pub(super) const EVERYWHERE: Range<u128> = 0..u128::MAX;
+
+/// Ascending spans that do not touch.
+#[derive(Default)]
+pub(super) struct Spans(Vec<Range<u128>>);
+
+impl FromIterator<Range<u128>> for Spans {
+    fn from_iter<I: IntoIterator<Item = Range<u128>>>(spans: I) -> Self {
+        let mut spans: Vec<_> = spans.into_iter().collect();
+        spans.sort_by_key(|span| span.start);
+        spans.dedup_by(|next, kept| {
+            let touches = next.start <= kept.end;
+            if touches {
+                kept.end = kept.end.max(next.end);
+            }
+            touches
+        });
+        Self(spans)
+    }
+}
+
+impl Spans {
+    /// What searches of these levels have covered, where they would have shown a gap of `length`.
+    pub fn covered(coverage: &[Span], levels: &[Level], length: u32) -> Self {
+        let wanted = coverage.iter().filter(|span| levels.contains(&span.level) && span.min_length <= length);
+        wanted.map(|span| span.from..span.to).collect()
+    }
+
+    /// How many integers of `interval` are in the set.
+    pub fn count_in(&self, interval: &Range<u128>) -> u128 {
+        self.parts_of(interval).map(|part| part.end - part.start).sum()
+    }
+
+    /// From the least to the greatest integer of `interval` that is in the set.
+    pub fn hull_in(&self, interval: &Range<u128>) -> Option<Range<u128>> {
+        self.parts_of(interval).reduce(|first, last| first.start..last.end)
+    }
+
+    fn parts_of(&self, interval: &Range<u128>) -> impl Iterator<Item = Range<u128>> {
+        let first = self.0.partition_point(|span| span.end <= interval.start);
+        let parts = self.0[first..].iter().map(|span| span.start.max(interval.start)..span.end.min(interval.end));
+        parts.take_while(|part| !part.is_empty())
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn overlaps_count_once_and_holes_not_at_all() {
+        let spans: Spans = [30..40, 1..10, 5..8, 10..20, 21..35].into_iter().collect();
+        assert_eq!([0..100, 15..25, 20..21, 40..50].map(|interval| spans.count_in(&interval)), [38, 9, 0, 0]);
+        assert_eq!(spans.hull_in(&(20..100)), Some(21..40));
+        assert_eq!(spans.hull_in(&(20..21)), None);
+    }
+}
