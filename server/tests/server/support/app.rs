@@ -95,7 +95,8 @@ impl TestApp {
         let log = database.folder().join(format!("server-{:x}.log", rand::random::<u32>()));
         command.env("SQFGAP_LISTEN", "127.0.0.1:0").env("SQFGAP_DATABASE", &database.url);
         let process = command.stderr(File::create(&log).unwrap()).spawn().unwrap();
-        _ = rustls::crypto::ring::default_provider().install_default();
+        #[allow(deprecated, reason = "reqwest wants a provider even for plain HTTP")]
+        let _ = rustls::crypto::ring::default_provider().install_default();
         let http = Client::builder().no_proxy().redirect(reqwest::redirect::Policy::none());
         let http = http.timeout(Duration::from_secs(90)).pool_idle_timeout(Duration::from_secs(10)).build().unwrap();
         let mut app = Self { url: String::new(), http, process, database, log };
@@ -109,6 +110,13 @@ impl TestApp {
 
     pub fn log(&self) -> String {
         String::from_utf8_lossy(&fs::read(&self.log).unwrap()).into_owned()
+    }
+
+    /// The most memory that the process has held, where the system says.
+    #[allow(dead_code, reason = "for the benchmarks")]
+    pub fn peak_megabytes(&self) -> Option<f64> {
+        let status = fs::read_to_string(format!("/proc/{}/status", self.process.id())).ok()?;
+        Some(status.split_once("VmHWM:")?.1.split_whitespace().next()?.parse::<f64>().ok()? * 1024.0 / 1e6)
     }
 
     /// Ends the process without warning, as `kill -9` does.

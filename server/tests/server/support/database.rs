@@ -11,10 +11,14 @@ pub enum Backend {
     Postgres(String),
 }
 
+pub(super) fn is_ci() -> bool {
+    std::env::var("CI").as_deref() == Ok("true")
+}
+
 /// The Postgres server for tests. CI must have one.
 pub fn postgres_url() -> Option<String> {
     let url = std::env::var("SQFGAP_TEST_POSTGRES_URL").ok().filter(|url| !url.is_empty());
-    assert!(url.is_some() || std::env::var("CI").as_deref() != Ok("true"), "CI needs SQFGAP_TEST_POSTGRES_URL");
+    assert!(url.is_some() || !is_ci(), "CI needs SQFGAP_TEST_POSTGRES_URL");
     url
 }
 

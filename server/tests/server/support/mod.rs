@@ -1,12 +1,16 @@
 //! The real server binary on a database of its own, and volunteers who speak the protocol to it.
 
 mod app;
+#[cfg(unix)]
+mod cluster;
 mod database;
 mod volunteer;
 
 use std::time::{Duration, Instant};
 
 pub use app::{ADMIN_TOKEN, Reply, TestApp, server_command};
+#[cfg(unix)]
+pub use cluster::Cluster;
 pub use database::{Backend, TestDatabase, postgres_url};
 pub use volunteer::{TestVolunteer, honest_result, true_gaps};
 
