@@ -1,0 +1,112 @@
+//! Times leasing and every public route with a million units and gaps stored, and with a tenth of that.
+//!
+//! The two servers are asked in turn, so that other work on the machine slows both alike.
+
+#[path = "../common/mod.rs"]
+mod common;
+mod seed;
+
+use std::{
+    process::ExitCode,
+    sync::Arc,
+    time::{Duration, Instant},
+};
+
+use clap::Parser;
+use common::{
+    Databases, percentile,
+    support::{Backend, TestApp, TestDatabase, TestVolunteer},
+};
+
+const REPEATS: usize = 41;
+const MAX_MILLISECONDS: f64 = 50.0;
+const MAX_GROWTH: f64 = 2.0;
+
+/// The positions lie within the smaller database, so that both give pages of one size.
+const PATHS: &[&str] = &[
+    "/healthz",
+    "/metrics",
+    "/api/openapi.json",
+    "/api/v1/server",
+    "/api/v1/status",
+    "/api/v1/records",
+    "/api/v1/leaderboard",
+    "/api/v1/ranges",
+    "/api/v1/ranges/1",
+    "/api/v1/gaps",
+    "/api/v1/gaps?from=9e13",
+    "/api/v1/gaps?min_length=15",
+    "/api/v1/gaps?min_length=16&limit=100",
+    "/api/v1/gaps?min_length=18",
+];
+
+#[derive(Parser)]
+struct Options {
+    /// The units, and gaps, in the larger database; a multiple of 10,000
+    #[arg(long, default_value_t = 1_000_000)]
+    units: i64,
+    #[command(flatten)]
+    databases: Databases,
+}
+
+struct Subject {
+    app: TestApp,
+    /// The one who searched the upper half, and another.
+    volunteers: [TestVolunteer; 2],
+}
+
+impl Subject {
+    async fn prepare(backend: &Backend, units: i64) -> Self {
+        let database = Arc::new(TestDatabase::create(backend).await);
+        let app = TestApp::start_on(database.clone(), &[]).await;
+        let mut volunteers = [app.volunteer("volunteer-1").await, app.volunteer("volunteer-2").await];
+        drop(app);
+        seed::seed(&database, units).await;
+        let app = TestApp::start_on(database, &[]).await;
+        for volunteer in &mut volunteers {
+            volunteer.url.clone_from(&app.url);
+        }
+        Self { app, volunteers }
+    }
+}
+
+/// Prints a line of the table, and says whether it meets the targets.
+async fn compare(label: &str, subjects: &[Subject; 2], action: impl AsyncFn(&Subject, usize)) -> bool {
+    let mut times: [Vec<Duration>; 2] = Default::default();
+    for repeat in 0..REPEATS {
+        for (subject, times) in subjects.iter().zip(&mut times) {
+            let began = Instant::now();
+            action(subject, repeat).await;
+            times.push(began.elapsed());
+        }
+    }
+    let [small, large] = times.each_mut().map(|times| percentile(times, 0.5));
+    let (growth, p95) = (large / small, percentile(&mut times[1], 0.95));
+    let is_met = p95 < MAX_MILLISECONDS && growth <= MAX_GROWTH;
+    println!("{label:<42}{small:>8.2}{large:>8.2}{growth:>8.2}{p95:>8.2}{}", if is_met { "" } else { "  MISSED" });
+    is_met
+}
+
+#[tokio::main(flavor = "current_thread")]
+async fn main() -> ExitCode {
+    let options = Options::parse();
+    let mut is_met = true;
+    for (name, backend) in options.databases.chosen() {
+        eprintln!("filling {name} with {} units and gaps", options.units);
+        let subjects =
+            [Subject::prepare(&backend, options.units / 10).await, Subject::prepare(&backend, options.units).await];
+        println!("{:<42}{:>8}{:>8}{:>8}{:>8}", format!("{name}, median ms"), "tenth", "full", "ratio", "p95");
+        for (index, label) in ["lease, past one's own units", "lease, for a second opinion"].into_iter().enumerate() {
+            let lease = async |subject: &Subject, repeat: usize| {
+                subject.volunteers[index].at(&repeat.to_string()).lease().await;
+            };
+            is_met &= compare(label, &subjects, lease).await;
+        }
+        for path in PATHS {
+            let get = async |subject: &Subject, _| assert_eq!(subject.app.get(path).await.status, 200, "{path}");
+            is_met &= compare(path, &subjects, get).await;
+        }
+        println!("server memory at its peak: {:.0} MB\n", subjects[1].app.peak_megabytes().unwrap_or(f64::NAN));
+    }
+    if is_met { ExitCode::SUCCESS } else { ExitCode::FAILURE }
+}

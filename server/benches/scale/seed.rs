@@ -1,0 +1,111 @@
+//! Fills a database with a long search, straight in SQL. The gaps and checksums are made up.
+//!
+//! The lower half is a range of quorum 1, verified but for scattered holes near its top. The upper half has quorum 2 and
+//! was searched by volunteer 1 alone, which is the hardest case for leasing.
+
+use crate::common::support::TestDatabase;
+
+const UNIT_SIZE: i64 = 1_000_000_000;
+const VOLUNTEERS: i64 = 1000;
+const COMPUTERS: i64 = 10_000;
+const YEAR: i64 = 365 * 86_400_000;
+
+/// Volunteers 1 and 2 exist already, so that the benchmark has their keys.
+pub async fn seed(database: &TestDatabase, units: i64) {
+    let is_sqlite = database.url.starts_with("sqlite");
+    let wide = |value: &str| match is_sqlite {
+        true => format!("printf('%039d', {value})"),
+        false => format!("lpad(CAST({value} AS TEXT), 39, '0')"),
+    };
+    let numbers = |last: i64| {
+        format!("WITH RECURSIVE n(i) AS (SELECT CAST(1 AS BIGINT) UNION ALL SELECT i + 1 FROM n WHERE i < {last})")
+    };
+    let (half, now, zero) = (units / 2, jiff::Timestamp::now().as_millisecond(), wide("0"));
+    let start_of = |unit: &str| wide(&format!("1 + (CAST({unit} AS BIGINT) - 1) * {UNIT_SIZE}"));
+    let size_of = |count: &str| wide(&format!("CAST({count} AS BIGINT) * {UNIT_SIZE}"));
+    let (size, from, to) = (size_of("1"), start_of("i"), start_of("i + 1"));
+    let (first, middle, top) = (start_of("1"), start_of(&format!("{half} + 1")), start_of(&format!("{units} + 1")));
+
+    let holes_from = half - half / 10;
+    let is_hole = format!("i > {holes_from} AND i <= {half} AND i % 10 = 5");
+    let verified_units = half - half / 100;
+    let computer = format!("CASE WHEN i > {half} THEN 1 ELSE 1 + i * 7 % {COMPUTERS} END");
+    let volunteer = format!("1 + ({computer} - 1) % {VOLUNTEERS}");
+    let time = format!("{now} - ({units} - i) * {}", YEAR / units);
+    let gap_start = format!("(i - 1) * {UNIT_SIZE} + 500");
+    let gap_length = "14 + CASE WHEN i % 90000 = 0 THEN 4 WHEN i % 9000 = 0 THEN 3 WHEN i % 900 = 0 THEN 2
+                                WHEN i % 30 = 0 THEN 1 ELSE 0 END";
+    let (each_unit, each_volunteer, each_computer) = (numbers(units), numbers(VOLUNTEERS), numbers(COMPUTERS));
+
+    let statements = [
+        format!(
+            "{each_volunteer} INSERT INTO volunteers (name, folded_name, key_prefix, key_hash, created_at, verified, pending)
+             SELECT 'volunteer-' || i, 'volunteer-' || i, 'none' || i, 'none', {now}, {zero}, {zero} FROM n WHERE i > 2"
+        ),
+        format!(
+            "{each_computer} INSERT INTO computers (volunteer_id, client_id, name, last_seen_at)
+             SELECT 1 + (i - 1) % {VOLUNTEERS}, 'id-' || i, 'computer-' || i, {now} FROM n"
+        ),
+        format!(
+            "INSERT INTO ranges (range_from, range_to, min_length, unit_size, first_cut, cut_to, quorum, priority, state,
+                                 created_at, units, units_searched, units_verified, searched, verified, non_squarefree)
+             VALUES ({first}, {middle}, 14, {size}, {first}, {middle}, 1, 0, 'active', {now}, {half}, {verified_units},
+                     {verified_units}, {verified}, {verified}, {zero}),
+                    ({middle}, {end}, 14, {size}, {middle}, {top}, 2, 1, 'active', {now}, {units}, {half}, 0, {searched},
+                     {zero}, {zero})",
+            verified = size_of(&verified_units.to_string()),
+            searched = size_of(&half.to_string()),
+            end = start_of(&format!("{units} + {half} + 1")),
+        ),
+        format!(
+            "{each_unit} INSERT INTO units (range_id, unit_from, unit_to, min_length, quorum, state, wanted, holders,
+                                           non_squarefree)
+             SELECT 1 + (i - 1) / {half}, {from}, {to}, 14, 1 + (i - 1) / {half},
+                    CASE WHEN {is_hole} THEN 'open' WHEN i > {half} THEN 'searched' ELSE 'verified' END,
+                    CASE WHEN {is_hole} OR i > {half} THEN 1 ELSE 0 END, CAST({volunteer} AS TEXT), {zero} FROM n"
+        ),
+        format!(
+            "{each_unit} INSERT INTO leases (id, unit_id, volunteer_id, computer_id, state, issued_at, expires_at)
+             SELECT i, i, {volunteer}, {computer}, 'submitted', {time}, {time} FROM n"
+        ),
+        format!(
+            "{each_unit} INSERT INTO results (lease_id, unit_id, volunteer_id, computer_id, submitted_at, client_version,
+                                             state, standing, credit, non_squarefree, checksum, gap_count, gaps)
+             SELECT i, i, {volunteer}, {computer}, {time}, '0.1.0', 'valid',
+                    CASE WHEN {is_hole} THEN 'doubted' ELSE 'counted' END,
+                    CASE WHEN {is_hole} OR i > {half} THEN 'pending' ELSE 'verified' END,
+                    {zero}, '{checksum}', 1, ({gap_start}) || ' ' || ({gap_length}) || '\n' FROM n",
+            checksum = "0".repeat(64),
+        ),
+        format!(
+            "{each_unit} INSERT INTO gaps (start, length, result_id, unit_id, found_at)
+             SELECT {start}, {gap_length}, i, i, {time} FROM n",
+            start = wide(&gap_start),
+        ),
+        "INSERT INTO gap_lengths SELECT length, MIN(start), COUNT(*) FROM gaps GROUP BY length".to_owned(),
+        format!(
+            "UPDATE volunteers SET units = totals.units, verified = {verified}, pending = {pending}
+             FROM (SELECT volunteer_id, COUNT(*) AS units, COUNT(*) FILTER (WHERE credit = 'pending') AS unverified
+                   FROM results GROUP BY volunteer_id) AS totals WHERE volunteer_id = id",
+            verified = size_of("totals.units - unverified"),
+            pending = size_of("unverified"),
+        ),
+        "INSERT INTO coverage_kinds VALUES ('verified', 14), ('searched', 14)".to_owned(),
+        format!(
+            "{each_unit} INSERT INTO coverage SELECT level, 14, CASE WHEN i < {holes_from} + 10 THEN {first} ELSE {} END,
+                                                    {from} FROM n, coverage_kinds WHERE {is_hole}",
+            start_of("i - 9"),
+        ),
+        format!(
+            "INSERT INTO coverage VALUES ('verified', 14, {last}, {middle}), ('searched', 14, {last}, {top})",
+            last = start_of(&format!("{half} - 4")),
+        ),
+    ];
+    for statement in statements {
+        database.execute(&statement).await;
+    }
+    // Autovacuum would have done this long ago. Nothing analyses a SQLite file.
+    if !is_sqlite {
+        database.execute("VACUUM ANALYZE units, leases, results, gaps, coverage, volunteers, computers").await;
+    }
+}
