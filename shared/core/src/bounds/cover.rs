@@ -8,8 +8,8 @@ use std::sync::LazyLock;
 /// Members left without a prescribed square. One fewer needs ten times the sets, one more a hundred times the trials.
 pub(super) const MEMBERS_TRIED: usize = 3;
 
-/// How many primes above the set are tried, by the number of members still uncovered. Together these limits lose a
-/// few gaps in a hundred.
+/// How many primes above the set are tried, by the number of members still uncovered. These limits would lose 7
+/// of the 2,407 gaps of the paper's Appendix C.
 const PRIMES_TRIED: [usize; MEMBERS_TRIED + 1] = [0, 12_000, 500, 40];
 
 const PRIME_COUNT: usize = 12_200;

@@ -6,6 +6,8 @@
 //! other half looks up those that nearly cancel its own and take other members. Twelve primes on fifteen members have
 //! 2×10¹¹ placements; the two halves have 7×10⁶.
 
+use std::hint::black_box;
+
 use num_modular::ModularUnaryOps;
 
 use super::schedule::{Step, residue_to_cover};
@@ -42,19 +44,16 @@ pub(super) fn solutions(
         let height = height()?;
         let reach = (height as f64 / system.modulus * ONE as f64).min(2f64.powi(60)) as i64 + ROUNDING;
         let least = if step.mirrored { -reach } else { -ROUNDING };
-        for placement in batch {
-            table.for_each_match(least - placement.fraction, reach - placement.fraction, placement.taken, |other| {
-                let fraction = placement.fraction + terms_at(tabled, other.places).map(|t| t.fraction).sum::<i64>();
-                for wraps in (fraction - reach + ONE - 1) >> FRACTION_BITS..=(fraction - least) >> FRACTION_BITS {
-                    let terms = terms_at(tabled, other.places).chain(terms_at(looked_up, placement.places));
-                    let sum = terms.fold(system.fixed.value, |sum, term| sum.wrapping_add(term.value));
-                    let solution = sum.wrapping_sub(system.wrapped_modulus.wrapping_mul(wraps.into()));
-                    let (start, uncovered) = oriented(step, solution, placement.taken | other.taken);
-                    if start < height {
-                        visit(start, uncovered);
-                    }
+        for (placement, other) in table.matches(batch, least, reach) {
+            let terms = terms_at(tabled, other.places).chain(terms_at(looked_up, placement.places));
+            let Term { fraction, value } = terms.copied().fold(system.fixed, Term::plus);
+            for wraps in (fraction - reach + ONE - 1) >> FRACTION_BITS..=(fraction - least) >> FRACTION_BITS {
+                let solution = value.wrapping_sub(system.wrapped_modulus.wrapping_mul(wraps.into()));
+                let (start, uncovered) = oriented(step, solution, placement.taken | other.taken);
+                if start < height {
+                    visit(start, uncovered);
                 }
-            });
+            }
         }
         Some(())
     })
@@ -75,6 +74,12 @@ fn oriented(step: &Step, solution: i128, taken: u16) -> (u128, u64) {
 struct Term {
     fraction: i64,
     value: i128,
+}
+
+impl Term {
+    fn plus(self, other: Self) -> Self {
+        Self { fraction: self.fraction + other.fraction, value: self.value.wrapping_add(other.value) }
+    }
 }
 
 struct System {
@@ -107,10 +112,7 @@ impl System {
         Self {
             modulus: moduli.iter().map(|&modulus| modulus as f64).product(),
             wrapped_modulus: moduli.iter().fold(1, |product, &modulus| product.wrapping_mul(modulus.into())),
-            fixed: fixed.fold(Term::default(), |sum, term| Term {
-                fraction: sum.fraction + term.fraction,
-                value: sum.value.wrapping_add(term.value),
-            }),
+            fixed: fixed.fold(Term::default(), Term::plus),
             terms: terms.collect(),
         }
     }
@@ -190,13 +192,16 @@ pub(super) struct Table {
     places: Vec<u32>,
 }
 
+fn bucket(fraction: i64, shift: u32) -> usize {
+    ((fraction & (ONE - 1)) >> shift) as usize
+}
+
 impl Table {
     /// A counting sort, for which the placements are listed twice.
     fn fill(&mut self, primes: &[Vec<Term>], poll: &dyn Fn() -> Option<()>) -> Option<()> {
         let entries: usize = primes.iter().enumerate().map(|(placed, terms)| terms.len() - placed).product();
         let buckets = entries.next_power_of_two();
         let shift = FRACTION_BITS - buckets.ilog2();
-        let bucket = |placement: &Placement| ((placement.fraction & (ONE - 1)) >> shift) as usize;
         self.shift = shift;
         self.starts.clear();
         self.starts.resize(buckets + 1, 0);
@@ -204,7 +209,7 @@ impl Table {
         self.places.resize(entries, 0);
 
         for_each_batch(primes, 0, &mut |batch| {
-            batch.iter().for_each(|placement| self.starts[bucket(placement)] += 1);
+            batch.iter().for_each(|placement| self.starts[bucket(placement.fraction, shift)] += 1);
             poll()
         })?;
         let mut end = 0;
@@ -214,7 +219,7 @@ impl Table {
         }
         for_each_batch(primes, 0, &mut |batch| {
             for placement in batch {
-                let start = &mut self.starts[bucket(placement)];
+                let start = &mut self.starts[bucket(placement.fraction, shift)];
                 *start -= 1;
                 (self.taken[*start as usize], self.places[*start as usize]) = (placement.taken, placement.places);
             }
@@ -222,31 +227,45 @@ impl Table {
         })
     }
 
-    /// Visits, once each, the entries that take no member of `taken` and share a bucket with `least..=greatest`.
-    #[inline]
-    fn for_each_match(&self, least: i64, greatest: i64, taken: u16, mut visit: impl FnMut(Entry)) {
+    /// Pairs each placement, once, with each entry that takes other members and whose bucket allows the sum of the two
+    /// to lie in `least..=greatest` modulo 1.
+    ///
+    /// Each array is read in a pass of its own, with no branch that waits for the memory, so that cache misses overlap.
+    fn matches<'a>(&self, batch: &'a [Placement], least: i64, greatest: i64) -> Vec<(&'a Placement, Entry)> {
         let buckets = self.starts.len() - 1;
-        let first = ((least & (ONE - 1)) >> self.shift) as usize;
-        let end = first + ((greatest >> self.shift) - (least >> self.shift) + 1).min(buckets as i64) as usize;
-        self.scan(first, end.min(buckets), taken, &mut visit);
-        if end > buckets {
-            self.scan(0, end - buckets, taken, &mut visit);
+        let mut stretches = Vec::with_capacity(batch.len());
+        for placement in batch {
+            let (least, greatest) = (least - placement.fraction, greatest - placement.fraction);
+            let first = bucket(least, self.shift);
+            let end = first + ((greatest >> self.shift) - (least >> self.shift) + 1).min(buckets as i64) as usize;
+            stretches.push((placement, self.starts[first], self.starts[end.min(buckets)]));
+            if end > buckets {
+                stretches.push((placement, 0, self.starts[end - buckets]));
+            }
         }
+        // Nothing uses this sum: reading it brings the stretches into the cache.
+        let ends = stretches.iter().map(|&(_, start, end)| self.taken[start as usize] ^ self.taken[end as usize]);
+        black_box(ends.fold(0, |all, ends| all ^ ends));
+
+        let mut found = Vec::new();
+        for (placement, start, end) in stretches {
+            self.scan(start as usize, end as usize, placement.taken, |entry| found.push((placement, entry)));
+        }
+        let entry = |index: usize| Entry { places: self.places[index], taken: self.taken[index] };
+        found.into_iter().map(|(placement, index)| (placement, entry(index))).collect()
     }
 
-    /// Compares four entries at a time, so that a short bucket costs no branch that is hard to predict.
-    #[inline(always)]
-    fn scan(&self, first_bucket: usize, end_bucket: usize, taken: u16, visit: &mut impl FnMut(Entry)) {
+    /// Visits the entries from `index` to `end` that take no member of `taken`. Four are compared at a time, so that a
+    /// short stretch costs no branch that is hard to predict.
+    fn scan(&self, mut index: usize, end: usize, taken: u16, mut visit: impl FnMut(usize)) {
         const LANES: u64 = 0x0001_0001_0001_0001;
         const TOP_BITS: [u64; 5] = [0, 0x8000, 0x8000_8000, 0x8000_8000_8000, 0x8000 * LANES];
-        let (mut index, end) = (self.starts[first_bucket] as usize, self.starts[end_bucket] as usize);
         loop {
             let four = self.taken[index..index + 4].iter().rev().fold(0, |word, &lane| word << 16 | u64::from(lane));
             let overlapping = (four & (u64::from(taken) * LANES)) + 0x7fff * LANES;
             let mut disjoint = !overlapping & TOP_BITS[(end - index).min(4)];
             while disjoint != 0 {
-                let entry = index + disjoint.trailing_zeros() as usize / 16;
-                visit(Entry { places: self.places[entry], taken: self.taken[entry] });
+                visit(index + disjoint.trailing_zeros() as usize / 16);
                 disjoint &= disjoint - 1;
             }
             index += 4;
