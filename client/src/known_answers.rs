@@ -1,7 +1,7 @@
 //! Searches and counts whose answers are published, to catch a faulty processor or a miscompiled program.
 
 use anyhow::{Context, ensure};
-use sqfgap_core::search::{Engine, Search, Simd, estimated_seconds};
+use sqfgap_core::search::{Engine, Search, Simd};
 use sqfgap_core::{Gap, SEARCH_LIMIT, SearchRange, count_non_squarefree, published};
 
 /// What a failed check means for a volunteer.
@@ -35,31 +35,26 @@ impl Case {
     }
 }
 
-/// The widest range around `gap` that takes about `seconds` of one core.
-fn range_around(gap: Gap, min_length: u32, seconds: f64, limit: u128) -> SearchRange {
-    let ranges = (10..60).flat_map(|bits| {
-        let reach = 1u128 << bits;
-        SearchRange::new(gap.start.saturating_sub(reach).max(1), (gap.start + reach).min(limit), min_length)
-    });
-    let widen = |narrow, wide| if estimated_seconds(&wide) <= seconds { wide } else { narrow };
-    ranges.reduce(widen).expect("the gap lies below the limit")
+fn range_around(gap: Gap, min_length: u32, width: u128, limit: u128) -> SearchRange {
+    let (from, to) = (gap.start.saturating_sub(width / 2).max(1), (gap.start + width / 2).min(limit));
+    SearchRange::new(from, to, min_length).expect("the gap lies below the limit")
 }
 
-/// `count` stretches of the paper's list of gaps of length 14 and more, of about `seconds` each.
-pub(crate) fn listed_gaps(count: usize, seconds: f64) -> Vec<Case> {
+/// `count` stretches of the paper's list of gaps of length 14 and more, each up to `width` wide.
+pub(crate) fn listed_gaps(count: usize, width: u128) -> Vec<Case> {
     let [list, ..] = published::gap_lists();
     let stretch = |&gap| {
-        let range = range_around(gap, list.range.min_length(), seconds, list.range.to());
+        let range = range_around(gap, list.range.min_length(), width, list.range.to());
         Case { range, gaps: list.gaps.iter().copied().filter(|&gap| range.holds(gap)).collect() }
     };
     list.gaps.iter().rev().step_by(list.gaps.len().div_ceil(count)).map(stretch).collect()
 }
 
-/// The surroundings of Wong's long gaps, which lie past 2^64, of about `seconds` each.
-pub(crate) fn long_gaps(seconds: f64) -> impl Iterator<Item = Case> {
+/// The surroundings of Wong's long gaps that lie past 2^64.
+pub(crate) fn long_gaps(width: u128) -> impl Iterator<Item = Case> {
     let gaps = published::wong_bounds().into_iter().map(|bound| bound.gap);
-    let gaps = gaps.filter(|gap| gap.start < SEARCH_LIMIT && gap.start >> 64 > 0);
-    gaps.map(move |gap| Case { range: range_around(gap, gap.length, seconds, SEARCH_LIMIT), gaps: vec![gap] })
+    let gaps = gaps.filter(|gap| (1 << 64..SEARCH_LIMIT).contains(&gap.start));
+    gaps.map(move |gap| Case { range: range_around(gap, gap.length, width, SEARCH_LIMIT), gaps: vec![gap] })
 }
 
 /// Checks the published counts up to `limit`.
@@ -72,11 +67,13 @@ pub(crate) fn check_counts(limit: u128) -> anyhow::Result<()> {
 
 /// Under a second's worth of the above, on the code that a unit will run.
 pub(crate) fn check_quickly(simd: Simd) -> anyhow::Result<()> {
-    let mut cases = listed_gaps(3, 0.1).into_iter().chain(long_gaps(0.1).take(1));
-    cases
-        .try_for_each(|case| case.check(Engine::Auto, simd, 1))
-        .and_then(|()| check_counts(10u128.pow(12)))
-        .context(ADVICE)
+    let check = || {
+        listed_gaps(1, 1 << 24).iter().try_for_each(|case| case.check(Engine::Sieve, simd, 1))?;
+        let mut cases = listed_gaps(2, 1 << 35).into_iter().chain(long_gaps(1 << 33).take(1));
+        cases.try_for_each(|case| case.check(Engine::Descent, simd, 1))?;
+        check_counts(10u128.pow(12))
+    };
+    check().context(ADVICE)
 }
 
 #[cfg(test)]
@@ -85,7 +82,7 @@ mod tests {
 
     #[test]
     fn a_missed_or_an_extra_gap_fails_the_check() {
-        let mut case = listed_gaps(1, 0.01).remove(0);
+        let mut case = listed_gaps(1, 1 << 24).remove(0);
         case.check(Engine::Auto, Simd::Auto, 1).unwrap();
         let gap = case.gaps.pop().unwrap();
         assert!(case.check(Engine::Auto, Simd::Auto, 1).is_err());

@@ -20,8 +20,10 @@ pub(crate) fn run(args: Args) -> anyhow::Result<()> {
     let threads = args.threads.count();
     let check_all = |cases: &[Case], engine, simd| cases.iter().try_for_each(|case| case.check(engine, simd, threads));
     let gaps_in = |cases: &[Case]| human::counted(cases.iter().map(Case::gap_count).sum(), "gap");
-    let published: Vec<_> =
-        known_answers::listed_gaps(4, 0.5).into_iter().chain(known_answers::long_gaps(0.2)).collect();
+    let published: Vec<_> = known_answers::listed_gaps(3, 10u128.pow(13))
+        .into_iter()
+        .chain(known_answers::long_gaps(10u128.pow(11)))
+        .collect();
     // At random heights, so that each run tries something new.
     let sieved = (0..3).map(|_| {
         let from = rand::random_range(1..1u128 << 60);

@@ -196,9 +196,14 @@ impl Api {
             }
             Ok(Reply { status, location, body })
         };
-        exchange.await.map_err(|error: reqwest::Error| match error.is_timeout() {
-            true => Failure::Passing(format!("no answer within {} s", timeout.as_secs_f64())),
-            false => passing(&error),
+        exchange.await.map_err(|error: reqwest::Error| match passing(&error) {
+            _ if error.is_timeout() => Failure::Passing(format!("no answer within {} s", timeout.as_secs_f64())),
+            // This is how the TLS library says that the other end speaks plain HTTP.
+            Failure::Passing(cause) if cause.contains("InvalidContentType") => Failure::Stranger(self.address.clone()),
+            Failure::Passing(cause) if cause.contains("certificate") => {
+                Failure::Passing(format!("{cause} (check the address, and this computer's clock)"))
+            }
+            failure => failure,
         })
     }
 }

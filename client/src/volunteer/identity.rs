@@ -94,7 +94,9 @@ impl Identity {
             match api.me().await {
                 // Where a server has been before, a stranger is a passing thing, such as a hotel's login page.
                 Err(stranger @ Failure::Stranger(_)) if !self.registration.accepted => {
-                    bail!("{stranger}; check the address, which is that of the project's front page")
+                    bail!(
+                        "{stranger}; check the address against the project's front page, http:// or https:// included"
+                    )
                 }
                 outcome => match backoff.settle(outcome).await {
                     Some(answer) => break answer,

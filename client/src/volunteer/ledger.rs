@@ -117,7 +117,7 @@ impl Ledger {
         let has_room = self.current().is_none_or(|current| {
             self.units.len() == 1 && self.progress_of(current).is_some_and(|progress| progress.nearly_done)
         });
-        self.course == Course::Work && self.fit && !self.on_battery && has_room
+        self.course == Course::Work && self.fit && !self.on_battery && self.returns.is_empty() && has_room
     }
 
     pub(super) fn is_wound_down(&self) -> bool {
