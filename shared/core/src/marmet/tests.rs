@@ -108,3 +108,37 @@ proptest! {
         prop_assert_eq!(search(Engine::Marmet, from, to, min_length), search(Engine::Sieve, from, to, min_length));
     }
 }
+
+fn agreed_gaps(from: u128, to: u128, min_length: u32) -> Vec<Gap> {
+    let gaps = search(Engine::Marmet, from, to, min_length);
+    for engine in [Engine::Sieve, Engine::Descent] {
+        assert_eq!(search(engine, from, to, min_length), gaps, "{engine} on [{from}, {to}) from length {min_length}");
+    }
+    gaps
+}
+
+/// Long gaps are too rare to meet by chance, so the ranges are laid around known ones.
+fn known_gaps() -> impl Strategy<Value = Gap> {
+    let listed: Vec<_> = published::gap_lists().into_iter().flat_map(|list| list.gaps).collect();
+    let bounds = published::best_bounds().into_iter().map(|bound| bound.gap).filter(|gap| gap.start < 1 << 72);
+    prop_oneof![prop::sample::select(listed), prop::sample::select(Vec::from_iter(bounds))]
+}
+
+proptest! {
+    #![proptest_config(ProptestConfig {
+        cases: 8, rng_seed: RngSeed::Fixed(1), failure_persistence: None, ..Default::default()
+    })]
+
+    #[test]
+    fn three_engines_agree_at_random_heights(bits in 20..68u32, height: u128) {
+        // Some three gaps each.
+        let from = (height >> (128 - bits)) + 1;
+        agreed_gaps(from, from + 700_000_000, 10);
+    }
+
+    #[test]
+    fn three_engines_agree_around_long_gaps(gap in known_gaps(), below: u32, above: u32, shorter_by in 0..5u32) {
+        let (from, to) = (gap.start - u128::from(below >> 6), gap.start + u128::from(above >> 6) + 1);
+        prop_assert!(agreed_gaps(from, to, gap.length - shorter_by).contains(&gap));
+    }
+}
