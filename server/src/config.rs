@@ -5,89 +5,86 @@ use std::{
     num::NonZeroU32,
 };
 
-use clap::{Parser, value_parser};
+use clap::{Args, value_parser};
 use semver::Version;
 use url::Url;
 
 use crate::store::{Database, Millis};
 
-/// The server's settings. Make them with [`clap::Parser::parse_from`].
-#[derive(Clone, Parser)]
-#[command(about = None, long_about = None)]
-#[non_exhaustive]
-pub struct Config {
+#[derive(Args)]
+pub(crate) struct Config {
     /// The address to listen on; port 0 picks a free one
     #[arg(long, env = "SQFGAP_LISTEN", value_name = "HOST:PORT", default_value = "127.0.0.1:8080", value_parser = address)]
-    pub listen: SocketAddr,
+    pub(crate) listen: SocketAddr,
 
     /// sqlite://PATH or postgres://USER:PASSWORD@HOST/NAME
     #[arg(long, env = "SQFGAP_DATABASE", value_name = "URL", default_value = "sqlite://sqfgap.db")]
     #[arg(global = true, hide_env_values = true)]
-    pub database: Database,
+    pub(crate) database: Database,
 
     /// The admin's token. Without one, a random token is kept in a file.
     #[arg(skip)]
-    pub admin_token: Option<String>,
+    pub(crate) admin_token: Option<String>,
 
     /// The address at which volunteers reach the server, with its sub-path if it has one
     #[arg(long, env = "SQFGAP_PUBLIC_URL", value_name = "URL", value_parser = public_url)]
-    pub public_url: Option<Url>,
+    pub(crate) public_url: Option<Url>,
 
     /// How many reverse proxies stand in front; X-Forwarded-For is believed that far
     #[arg(long, env = "SQFGAP_TRUSTED_PROXIES", value_name = "N", default_value_t = 0)]
-    pub trusted_proxies: usize,
+    pub(crate) trusted_proxies: usize,
 
     /// Give no work to older clients
     #[arg(long, env = "SQFGAP_MIN_CLIENT_VERSION", value_name = "X.Y.Z")]
-    pub min_client_version: Option<Version>,
+    pub(crate) min_client_version: Option<Version>,
 
     /// How long a lease lasts without a heartbeat
     #[arg(long, env = "SQFGAP_LEASE_SECONDS", value_name = "N", default_value_t = 3600)]
     #[arg(value_parser = value_parser!(u32).range(1..))]
-    pub lease_seconds: u32,
+    pub(crate) lease_seconds: u32,
 
     /// How long heartbeats can keep a lease
     #[arg(long, env = "SQFGAP_MAX_LEASE_HOURS", value_name = "N", default_value_t = 168)]
     #[arg(value_parser = value_parser!(u32).range(1..))]
-    pub max_lease_hours: u32,
+    pub(crate) max_lease_hours: u32,
 
     /// How long a client waits when there is no work
     #[arg(long, env = "SQFGAP_RETRY_SECONDS", value_name = "N", default_value_t = 30)]
     #[arg(value_parser = value_parser!(u32).range(1..))]
-    pub retry_seconds: u32,
+    pub(crate) retry_seconds: u32,
 
     /// The share of one core for checking results; 0 leaves it to another server on the same database
     #[arg(long, env = "SQFGAP_VALIDATION_CPU", value_name = "SHARE", default_value_t = 1.0, value_parser = share)]
-    pub validation_cpu: f64,
+    pub(crate) validation_cpu: f64,
 
     /// The share of one core for audits; 0 turns them off
     #[arg(long, env = "SQFGAP_AUDIT_CPU", value_name = "SHARE", default_value_t = 0.1, value_parser = share)]
-    pub audit_cpu: f64,
+    pub(crate) audit_cpu: f64,
 
     /// The seconds of searching that one audit may spend
     #[arg(long, env = "SQFGAP_AUDIT_SECONDS", value_name = "N", default_value_t = 60)]
     #[arg(value_parser = value_parser!(u32).range(1..))]
-    pub audit_seconds: u32,
+    pub(crate) audit_seconds: u32,
 
     /// The leases that one computer may hold
     #[arg(long, env = "SQFGAP_LEASES_PER_COMPUTER", value_name = "N", default_value = "4")]
-    pub leases_per_computer: NonZeroU32,
+    pub(crate) leases_per_computer: NonZeroU32,
 
     /// The leases that one volunteer may hold, and the unchecked results at which they wait for more
     #[arg(long, env = "SQFGAP_LEASES_PER_VOLUNTEER", value_name = "N", default_value = "256")]
-    pub leases_per_volunteer: NonZeroU32,
+    pub(crate) leases_per_volunteer: NonZeroU32,
 
     /// Requests a second from one address, on the volunteers' routes; 0 for no limit
     #[arg(long, env = "SQFGAP_VOLUNTEER_RATE", value_name = "N", default_value_t = 1000)]
-    pub volunteer_rate: u32,
+    pub(crate) volunteer_rate: u32,
 
     /// Requests a second from one address, on the other routes; 0 for no limit
     #[arg(long, env = "SQFGAP_PUBLIC_RATE", value_name = "N", default_value_t = 100)]
-    pub public_rate: u32,
+    pub(crate) public_rate: u32,
 
     /// New volunteers an hour from one address; 0 for no limit
     #[arg(long, env = "SQFGAP_REGISTRATION_RATE", value_name = "N", default_value_t = 100)]
-    pub registration_rate: u32,
+    pub(crate) registration_rate: u32,
 }
 
 impl Config {

@@ -1,6 +1,4 @@
 //! The coordinator of the sqfgap search.
-//!
-//! [`run`] is the whole program. To embed a server, start a [`Server`] with a [`Config`].
 
 #![warn(missing_docs)]
 
@@ -23,7 +21,6 @@ mod store;
 mod workers;
 
 pub use cli::run;
-pub use config::Config;
-pub use import::history::{HistoryReport, import_history};
-pub use server::Server;
-pub use store::Database;
+use config::Config;
+use import::history::import_history;
+use server::Server;

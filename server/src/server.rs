@@ -1,6 +1,6 @@
 //! Starts and stops everything.
 
-use std::{io, net::SocketAddr, sync::Arc, time::Duration};
+use std::{io, sync::Arc, time::Duration};
 
 use anyhow::anyhow;
 use tokio::{net::TcpListener, sync::Notify};
@@ -19,16 +19,14 @@ use crate::{
 /// How long requests in flight get to finish. Container engines kill after ten seconds.
 const GRACE: Duration = Duration::from_secs(5);
 
-/// A running server. Dropping it stops it, without waiting.
-pub struct Server {
+pub(crate) struct Server {
     app: App,
-    address: SocketAddr,
     tasks: TaskTracker,
 }
 
 impl Server {
     /// Opens and migrates the database, and starts to serve.
-    pub async fn start(config: Config) -> anyhow::Result<Self> {
+    pub(crate) async fn start(config: Config) -> anyhow::Result<Self> {
         let listener = TcpListener::bind(config.listen).await.map_err(|error| match error.kind() {
             io::ErrorKind::AddrInUse => anyhow!("{} is already in use: choose another with --listen", config.listen),
             _ => anyhow!("cannot listen on {}: {error}", config.listen),
@@ -48,16 +46,11 @@ impl Server {
         workers::spawn(&app, &tasks);
         tasks.spawn(http::listener::serve(listener, http::router(&app), app.stopping.clone(), tasks.clone()));
         tracing::info!("listening on http://{address} with the database {}", app.config.database);
-        Ok(Self { app, address, tasks })
-    }
-
-    /// The address that it listens on.
-    pub fn address(&self) -> SocketAddr {
-        self.address
+        Ok(Self { app, tasks })
     }
 
     /// Lets the requests in flight finish, and closes the database.
-    pub async fn stop(self) {
+    pub(crate) async fn stop(self) {
         self.app.stopping.cancel();
         self.tasks.close();
         let finished = async {
@@ -67,11 +60,5 @@ impl Server {
         if tokio::time::timeout(GRACE, finished).await.is_err() {
             tracing::warn!("some requests did not finish in time");
         }
-    }
-}
-
-impl Drop for Server {
-    fn drop(&mut self) {
-        self.app.stopping.cancel();
     }
 }

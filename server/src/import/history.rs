@@ -16,7 +16,7 @@ const PROJECT_UNITS: &[u8] = include_bytes!("../../units.jsonl");
 /// What [`import_history`] added. It displays as a sentence.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
 #[non_exhaustive]
-pub struct HistoryReport {
+pub(crate) struct HistoryReport {
     /// The ranges that were new.
     pub ranges: u64,
     /// The gaps that were new.
@@ -33,7 +33,7 @@ impl fmt::Display for HistoryReport {
 }
 
 /// Checks the published history and stores it. It is safe to repeat, and a server may be using the database.
-pub async fn import_history(database: &Database) -> anyhow::Result<HistoryReport> {
+pub(crate) async fn import_history(database: &Database) -> anyhow::Result<HistoryReport> {
     let store = Store::open(database).await?;
     let report = load(&store).await;
     store.close().await;

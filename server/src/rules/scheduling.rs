@@ -92,7 +92,7 @@ pub(super) fn refusal(config: &Config, volunteer: &Volunteer, load: &leases::Loa
         refuse(NoWorkReason::LeaseLimit, format!("a volunteer may hold {allowance} units at once"))
     } else if load.unchecked_results >= allowance {
         let message = "the server is still checking your earlier results";
-        Some(NoWork::new(NoWorkReason::AwaitingValidation, message, config.retry_seconds.min(5)))
+        Some(NoWork::new(NoWorkReason::AwaitingValidation, message, config.retry_seconds.min(2)))
     } else {
         None
     }

@@ -1,6 +1,6 @@
 //! Taking in a result. It is stored as it comes; the validator judges it later.
 
-use sqfgap_core::Gap;
+use sqfgap_core::{Gap, density};
 use sqfgap_protocol::{Credit, ErrorCode, LeaseId, MAX_GAPS_PER_RESULT, Submission};
 
 use super::{credit, identity::checked_name, leases::find, settlement};
@@ -42,6 +42,10 @@ pub(crate) async fn submit(
     if submission.unit != span.into() {
         let (from, to, min_length) = (span.from(), span.to(), span.min_length());
         return Err(Error::invalid(format!("unit: lease {id} is for [{from}, {to}) with min_length {min_length}")));
+    }
+    // Far more than any true result holds. Storing such lists would let anyone fill the disk.
+    if submission.gaps.len() as f64 > 2.0 * density::expected_gaps(&span) + 1000.0 {
+        return Err(Error::invalid(format!("gaps: the unit cannot hold as many as {}", submission.gaps.len())));
     }
     let earlier = results::of_unit(db, lease.unit_id).await?;
     if let Some(stored) = earlier.iter().find(|result| result.lease_id == lease.id) {

@@ -167,8 +167,8 @@ pub(crate) async fn firsts(db: &mut Db) -> Result<Vec<FirstGap>> {
                 (SELECT found_at FROM gaps WHERE start = first_start) AS found_at,
                 (SELECT name FROM gaps JOIN results ON results.id = result_id
                  JOIN volunteers ON volunteers.id = volunteer_id WHERE start = first_start) AS found_by,
-                (SELECT finder FROM gap_credits WHERE start = first_start AND kind <> 'listed'
-                 ORDER BY kind DESC, found LIMIT 1) AS reported_by,
+                (SELECT finder FROM gap_credits WHERE start = first_start
+                 ORDER BY source = 'admin', source = 'project', kind = 'listed', kind = 'bound' LIMIT 1) AS reported_by,
                 (SELECT COUNT(*) FROM gap_credits WHERE start = first_start AND kind = 'first') AS published_as_first
          FROM gap_lengths ORDER BY length",
     )

@@ -17,7 +17,7 @@ const CONNECT_TIMEOUT: Duration = Duration::from_secs(10);
 
 /// A SQLite file (`sqlite://PATH`) or a Postgres database (`postgres://…`). It is shown without its password.
 #[derive(Clone)]
-pub struct Database {
+pub(crate) struct Database {
     url: String,
     shown: String,
     sqlite_path: Option<PathBuf>,

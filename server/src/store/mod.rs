@@ -28,7 +28,7 @@ use sqlx::{
     pool::PoolConnection,
 };
 
-pub use location::Database;
+pub(crate) use location::Database;
 pub(crate) use types::{Millis, Wide, now, text_enum};
 pub(crate) use writer::WriteTx;
 

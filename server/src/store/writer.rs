@@ -19,6 +19,8 @@ use super::{Database, Db};
 const MAX_BATCH: usize = 48;
 /// How long the first borrower may be kept waiting for later ones.
 const MAX_BATCH_TIME: Duration = Duration::from_millis(5);
+/// A connection that is silent for this long is given up, in case the database's host has vanished.
+const SILENCE_LIMIT: Duration = Duration::from_secs(90);
 const QUEUE_LENGTH: usize = 1024;
 
 type Borrower = oneshot::Sender<sqlx::Result<WriteTx>>;
@@ -37,7 +39,7 @@ pub(super) struct Writer {
 impl Writer {
     pub(super) fn spawn(database: Database) -> Self {
         let (requests, queue) = mpsc::channel(QUEUE_LENGTH);
-        tokio::spawn(Lender { database, queue, idle: None }.run());
+        tokio::spawn(Lender { database, queue, idle: None }.serve());
         Self { requests }
     }
 
@@ -97,6 +99,11 @@ fn aborted() -> sqlx::Error {
     io::Error::other("the transaction was aborted").into()
 }
 
+async fn run(db: &mut Db, statements: &'static str) -> sqlx::Result<()> {
+    let running = tokio::time::timeout(SILENCE_LIMIT, db.execute(statements));
+    running.await.map_err(|_| io::Error::from(io::ErrorKind::TimedOut))?.map(drop)
+}
+
 struct Lender {
     database: Database,
     queue: mpsc::Receiver<Request>,
@@ -104,7 +111,7 @@ struct Lender {
 }
 
 impl Lender {
-    async fn run(mut self) {
+    async fn serve(mut self) {
         let mut next = None;
         loop {
             if next.is_none() {
@@ -128,12 +135,12 @@ impl Lender {
     async fn begin(&mut self) -> sqlx::Result<Db> {
         // An idle connection is dead if the database has restarted.
         if let Some(mut db) = self.idle.take()
-            && db.execute(self.database.begin_write()).await.is_ok()
+            && run(&mut db, self.database.begin_write()).await.is_ok()
         {
             return Ok(db);
         }
         let mut db = self.database.connect().await?;
-        db.execute(self.database.begin_write()).await?;
+        run(&mut db, self.database.begin_write()).await?;
         Ok(db)
     }
 
@@ -148,8 +155,8 @@ impl Lender {
             (db, committer) = returned.await.map_err(|_| aborted())?;
             match committer {
                 Some(committer) => committers.push(committer),
-                None if committers.is_empty() => return db.execute("ROLLBACK").await.map(|_| db),
-                None => _ = db.execute("ROLLBACK TO SAVEPOINT turn").await?,
+                None if committers.is_empty() => return run(&mut db, "ROLLBACK").await.map(|()| db),
+                None => run(&mut db, "ROLLBACK TO SAVEPOINT turn").await?,
             }
             if committers.len() >= MAX_BATCH || began.elapsed() >= MAX_BATCH_TIME {
                 break;
@@ -161,10 +168,10 @@ impl Lender {
                     break;
                 }
             }
-            db.execute("SAVEPOINT turn").await?;
+            run(&mut db, "SAVEPOINT turn").await?;
         }
         // Postgres answers COMMIT of a failed transaction by rolling back without an error; SAVEPOINT does fail.
-        db.execute("SAVEPOINT turn; COMMIT").await?;
+        run(&mut db, "SAVEPOINT turn; COMMIT").await?;
         for committer in committers {
             _ = committer.send(Ok(()));
         }

@@ -15,7 +15,7 @@ use tokio::{task::spawn_blocking, time::sleep};
 use super::{POLL, store_gaps, throttle::Throttle};
 use crate::{
     app::App,
-    error::{Error, Result},
+    error::Result,
     rules::settlement::Case,
     store::{now, units},
 };
@@ -39,13 +39,15 @@ pub(super) async fn audit_one(app: App) -> Result<()> {
     if app.stopping.is_cancelled() {
         return Ok(());
     }
-    let missed = store_gaps(&app, &found.map_err(Error::internal)?, None).await?;
+    // A unit that cannot be audited must not keep the others waiting.
+    let found = found.inspect_err(|error| tracing::error!(unit = unit.id, "cannot audit: {error}"));
+    let missed = store_gaps(&app, found.as_deref().unwrap_or_default(), None).await?;
     tracing::debug!(unit = unit.id, missed, "audited");
 
     let mut tx = app.store.write().await?;
     let mut case = Case::open(&mut tx, unit.id).await?;
     case.unit.audit_rank = None;
-    case.unit.audits += 1;
+    case.unit.audits += i64::from(found.is_ok());
     case.settle(&mut tx, now()).await?;
     tx.commit().await?;
     app.metrics.audits.inc();

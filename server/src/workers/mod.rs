@@ -5,8 +5,9 @@ mod housekeeping;
 mod throttle;
 mod validator;
 
-use std::time::Duration;
+use std::{panic::AssertUnwindSafe, time::Duration};
 
+use futures_util::FutureExt;
 use sqfgap_core::Gap;
 use tokio::time::sleep;
 use tokio_util::task::TaskTracker;
@@ -35,8 +36,8 @@ fn repeat<Step: Future<Output = Result<()>> + Send + 'static>(app: &App, tasks: 
     let app = app.clone();
     tasks.spawn(app.stopping.clone().run_until_cancelled_owned(async move {
         loop {
-            // An error has been logged where it arose.
-            if step(app.clone()).await.is_err() {
+            // An error or a panic has been logged where it arose. Neither may end the worker.
+            if !matches!(AssertUnwindSafe(step(app.clone())).catch_unwind().await, Ok(Ok(()))) {
                 sleep(PAUSE_AFTER_ERROR).await;
             }
         }

@@ -56,11 +56,12 @@ async fn bad_results_leave_the_lease_usable(backend: Backend) {
     app.create_range(json!({"from": 1, "to": 1000})).await;
     let lease = a.lease().await;
     let honest = honest_result(&lease);
-    let mut bad = [honest.clone(), honest.clone(), honest.clone(), honest.clone()];
+    let mut bad = vec![honest.clone(); 5];
     bad[0].unit.to = Decimal(999);
     bad[1].checksum = "\0".repeat(64);
     bad[2].client_version = "\0".to_owned();
     bad[3].engine = Some("x".repeat(100));
+    bad[4].gaps = vec![honest.gaps[0]; 5000];
     for result in &bad {
         Reply::of(a.submit_request(&lease, result)).await.refused(400, "invalid_request");
     }
@@ -82,4 +83,11 @@ async fn every_error_has_the_one_shape() {
     }
     app.admin(Method::DELETE, "ranges", Value::Null).await.refused(405, "method_not_allowed");
     app.admin(Method::POST, "ranges", json!({"from": "1".repeat(70_000)})).await.refused(413, "too_large");
+}
+
+#[tokio::test]
+async fn the_description_spells_states_as_replies_do() {
+    let description: Value = TestApp::start(Backend::Sqlite).await.get("/api/openapi.json").await.ok();
+    let states = &description["components"]["schemas"]["RangeState"]["enum"];
+    assert_eq!(*states, json!(["active", "paused", "cancelled", "complete"]));
 }
