@@ -25,6 +25,15 @@ pub(super) fn short(number: u128) -> Markup {
     if number < SMALL { digits(number) } else { scientific(&number.to_string(), 4) }
 }
 
+/// A number of integers, rounded to three digits. Pointing at it shows them all.
+pub(super) fn amount(number: u128) -> Markup {
+    if number < SMALL {
+        digits(number)
+    } else {
+        Safe(format!("<span title=\"{number}\">{}</span>", about(number as f64).0))
+    }
+}
+
 /// The exact value: with a power of ten if it is round, else in full.
 pub(super) fn exact(number: u128) -> Markup {
     let text = number.to_string();
@@ -129,6 +138,7 @@ mod tests {
         assert_eq!(text(short(10u128.pow(19) - 1)), "9.999×10^18");
         assert_eq!(text(short(10u128.pow(19))), "10^19");
         assert_eq!(text(short(999_999)), "999999");
+        assert_eq!(text(amount(10u128.pow(19) - 1)), "10^19");
     }
 
     #[test]

@@ -22,7 +22,7 @@ struct RecordsPage {
 
 struct Row {
     gap: Gap,
-    /// `None` for an earlier bound that has been beaten.
+    /// `None` for a bound that has been beaten.
     status: Option<RecordStatus>,
     repeated_primes: String,
     finder: Finder,
@@ -65,8 +65,8 @@ pub(super) async fn page(State(app): State<App>) -> Page {
     for record in records {
         let gap = record.first.gap.gap();
         // Whoever published a gap keeps the credit when a volunteer finds it again.
-        let credit = credits.iter().find(|(credited, _)| *credited == gap).map(|(_, credit)| Finder::from(credit));
-        let finder = credit.or_else(|| finds.iter().find(|find| find.start == gap.start).map(Finder::from));
+        let finder =
+            publisher(&credits, gap).or_else(|| finds.iter().find(|find| find.start == gap.start).map(Finder::from));
         entries.push((gap, Some(record.status), finder.unwrap_or_default()));
 
         let is_beaten = |(other, _): &&(Gap, GapCredit)| other.length == gap.length && other.start > gap.start;
@@ -82,4 +82,11 @@ pub(super) async fn page(State(app): State<App>) -> Page {
     }
     let chart = RecordChart::new(&rows.iter().map(|row| (row.gap, row.status)).collect::<Vec<_>>());
     render(&RecordsPage { frame: Frame::new("records"), rows, chart })
+}
+
+/// Whom the first credit of a gap names, with the first date that any gives for them.
+fn publisher(credits: &[(Gap, GapCredit)], gap: Gap) -> Option<Finder> {
+    let own = || credits.iter().filter(|(credited, _)| *credited == gap).map(|(_, credit)| credit);
+    let first = own().next()?;
+    Some(own().find(|credit| credit.finder == first.finder && credit.found.is_some()).unwrap_or(first).into())
 }

@@ -7,5 +7,6 @@ mod operations;
 mod races;
 mod requests;
 mod scheduling;
+mod site;
 mod support;
 mod trust;

@@ -8,8 +8,9 @@ use sqfgap_core::Gap;
 use crate::rules::records::RecordStatus;
 use crate::site::spans::{EVERYWHERE, Spans};
 
-/// The first row holds everything below the second.
-const ROWS: u32 = 6;
+/// The first row holds everything below the second. There are more than the least to take in this server's own work.
+const LEAST_ROWS: u32 = 6;
+const MOST_ROWS: u32 = 12;
 const ROW_PITCH: u32 = 29;
 /// A row from 10^k to 10^(k+1) has nine parts, one for each leading digit, of twenty cells each.
 const CELLS: u128 = 180;
@@ -18,6 +19,7 @@ const CELLS: u128 = 180;
 #[template(path = "charts/coverage.html")]
 pub(in crate::site) struct CoverageMap {
     rows: Vec<Row>,
+    height: u32,
 }
 
 struct Row {
@@ -47,14 +49,16 @@ impl CoverageMap {
     /// `searched` includes `verified`, and `any` includes both. The map reaches past all of them, and past `ahead`.
     pub fn new(verified: &Spans, searched: &Spans, any: &Spans, records: &[(Gap, RecordStatus)], ahead: u128) -> Self {
         let highest = any.hull_in(&EVERYWHERE).map_or(0, |hull| hull.end - 1).max(ahead);
-        let last = highest.clamp(1, sqfgap_core::SEARCH_LIMIT).ilog10().max(ROWS + 1);
+        let last = highest.clamp(1, sqfgap_core::SEARCH_LIMIT).ilog10().max(LEAST_ROWS + 1);
+        let own_last = searched.hull_in(&EVERYWHERE).map_or(last, |hull| (hull.end - 1).ilog10());
+        let rows = (last - own_last + 3).clamp(LEAST_ROWS, MOST_ROWS).min(last - 1);
         let shade = |cell: &Range<u128>| {
             let shades = [(verified, "verified"), (searched, "searched"), (any, "published")];
             let whole = shades.into_iter().find(|(spans, _)| spans.count_in(cell) == cell.end - cell.start);
             whole.map_or(if any.count_in(cell) > 0 { "partial" } else { "open" }, |(_, shade)| shade)
         };
         let row = |index: u32| {
-            let exponent = last + 1 + index - ROWS;
+            let exponent = last + 1 + index - rows;
             let interval = if index == 0 { 1 } else { 10u128.pow(exponent) }..10u128.pow(exponent + 1);
             let x = |n: u128| (n - interval.start) as f64 / (interval.end - interval.start) as f64 * 100.0;
             // The first row would hold a heap of pins at its left end.
@@ -66,7 +70,7 @@ impl CoverageMap {
                 pins: pinned.map(|&(gap, status)| Pin { gap, status, x: x(gap.start) }).collect(),
             }
         };
-        Self { rows: (0..ROWS).map(row).collect() }
+        Self { rows: (0..rows).map(row).collect(), height: rows * ROW_PITCH }
     }
 }
 

@@ -29,7 +29,7 @@ struct Column {
 
 struct Point {
     gap: Gap,
-    /// `None` for an earlier bound that has been beaten.
+    /// `None` for a bound that has been beaten.
     status: Option<RecordStatus>,
     x: f64,
     y: f64,

@@ -1,0 +1,98 @@
+//! `import-history`. These tests hold whatever units and bounds of its own the project ships.
+
+use serde_json::Value;
+use sqfgap_core::published;
+
+use super::{all_pages, element, link_to, rows, text};
+use crate::support::{Backend, TestApp, on_both_databases};
+
+on_both_databases!(the_site_gives_the_papers_numbers);
+
+const PROJECT_UNITS: &str = include_str!("../../../units.jsonl");
+const A045882: &str = "4 8 48 242 844 22020 217070 1092747 8870024 221167422 221167422 47255689915 82462576220 \
+                       1043460553364 79180770078548 3215226335143218 23742453640900972 125781000834058568";
+
+async fn the_site_gives_the_papers_numbers(backend: Backend) {
+    let app = TestApp::start(backend).await;
+    let ranges = 337 + PROJECT_UNITS.lines().count();
+    assert!(app.import_history().contains(&format!("added {ranges} ranges")));
+    let before = (app.page("/api/v1/export/ranges.csv").await, app.api("status").await);
+    assert!(app.import_history().contains("there already"));
+    assert_eq!((app.page("/api/v1/export/ranges.csv").await, app.api("status").await), before);
+
+    let history = app.page("/history").await;
+    assert!(text(element(&history, "section", "paper")).contains("18 first occurrences · 337 ranges · 12 people"));
+    assert!(text(&history).contains(published::PAPER_CREDIT));
+    assert!(rows(&app.page("/leaderboard").await).is_empty());
+    assert!(text(element(&app.page("/").await, "div", "verified")).contains("nothing yet"));
+
+    check_records(&app).await;
+    check_lists(&app).await;
+    check_project_units(&app).await;
+}
+
+async fn check_records(app: &TestApp) {
+    let table = rows(element(&app.page("/records").await, "table", "records"));
+    let mut exactly = String::new();
+    for (row, first) in table.iter().filter(|row| !row[0].is_empty()).zip(published::first_occurrences()) {
+        let member = |primes: &Vec<u64>| primes.iter().map(u64::to_string).collect::<Vec<_>>().join("×");
+        let primes = first.repeated_primes.iter().map(member).collect::<Vec<_>>().join(" ");
+        let (length, start) = (first.gap.length.to_string(), first.gap.start.to_string());
+        assert_eq!(row, &[&*length, &*start, "published", &*primes, first.reported_by, first.found.unwrap_or("")]);
+        exactly += &format!("{length} {start}\n");
+    }
+    assert_eq!(exactly.lines().count(), 18);
+    assert!(app.page("/b051681.txt").await.starts_with(&exactly));
+    let at_least: String = A045882.split(' ').zip(1..).map(|(term, n)| format!("{n} {term}\n")).collect();
+    assert!(app.page("/b045882.txt").await.starts_with(&at_least));
+
+    let row_of = |start: u128| table.iter().find(|row| row[1].trim_start_matches("≤ ") == start.to_string()).unwrap();
+    for bound in published::wong_bounds().iter().filter(|bound| bound.gap.length >= 19) {
+        assert_eq!(row_of(bound.gap.start)[4..], ["E. Wong", bound.found]);
+    }
+    for bound in published::best_bounds() {
+        assert!(!row_of(bound.gap.start)[4].is_empty());
+    }
+    assert_eq!(app.record_row(24).await[2], "upper bound");
+}
+
+async fn check_lists(app: &TestApp) {
+    let listed: Vec<_> = all_pages(app, "/ranges?source=paper").await.iter().flat_map(|page| rows(page)).collect();
+    assert_eq!(listed.len(), 337);
+    for (row, range) in listed.iter().zip(published::completed_ranges()) {
+        assert_eq!([&row[0], &row[1], &row[5]], [range.volunteer, range.computer, range.completed]);
+        let ends = [&row[2], &row[3]].map(|end| sqfgap_core::parse_number(end).unwrap());
+        assert_eq!(ends, [range.range.from(), range.range.to()]);
+    }
+    let wong = link_to(&app.page("/leaderboard?name=WONG").await, "E. Wong").unwrap();
+    assert_eq!(rows(&app.page(&wong).await).len(), 3);
+
+    for list in published::gap_lists() {
+        let filter = format!("min_length={}&to={}", list.range.min_length(), list.range.to());
+        let exported = app.json(&format!("/api/v1/export/gaps.json?{filter}")).await;
+        assert_eq!(exported["gaps"].as_array().unwrap().len(), list.gaps.len());
+        let tallies = rows(element(&app.page(&format!("/gaps?{filter}")).await, "table", "tallies"));
+        let sum = |column: usize| {
+            tallies.iter().map(|row| row[column].split(' ').next().unwrap().parse::<f64>().unwrap()).sum::<f64>()
+        };
+        assert_eq!(sum(2), list.gaps.len() as f64);
+        assert!((sum(3) - sum(2)).abs() < 3.0 * sum(3).sqrt(), "{tallies:?}");
+    }
+}
+
+/// The first gap of length 19 is published exactly if the project's units reach it.
+async fn check_project_units(app: &TestApp) {
+    let units: Vec<Value> = PROJECT_UNITS.lines().map(|line| serde_json::from_str(line).unwrap()).collect();
+    assert_eq!(app.page("/api/v1/export/units.jsonl").await.lines().count(), units.len());
+    let gaps = units.iter().flat_map(|unit| unit["gaps"].as_array().unwrap());
+    let starts =
+        gaps.filter(|gap| gap["length"] == 19).map(|gap| gap["start"].as_str().unwrap().parse::<u128>().unwrap());
+    let (row, terms) = (app.record_row(19).await, app.page("/b051681.txt").await);
+    match starts.min() {
+        Some(start) => {
+            assert_eq!([&row[1], &row[2], &row[4]], [&start.to_string(), "published", "the sqfgap project"]);
+            assert_eq!(terms.lines().nth(18), Some(&*format!("19 {start}")));
+        }
+        None => assert_eq!((&*row[2], terms.lines().count()), ("upper bound", 18)),
+    }
+}
