@@ -38,6 +38,24 @@ const PATHS: &[&str] = &[
     "/api/v1/gaps?min_length=15",
     "/api/v1/gaps?min_length=16&limit=100",
     "/api/v1/gaps?min_length=18",
+    "/",
+    "/records",
+    "/gaps",
+    "/gaps?from=2e13&to=8e13",
+    "/gaps?min_length=16",
+    "/gaps/89999000000500",
+    "/gaps/28548715276566524078226797585011",
+    "/ranges",
+    "/ranges?source=paper",
+    "/leaderboard",
+    "/leaderboard?period=recent",
+    "/leaderboard?name=99",
+    "/volunteers/1",
+    "/volunteers/8",
+    "/history",
+    "/data",
+    "/b051681.txt",
+    "/b045882.txt",
 ];
 
 #[derive(Parser)]
@@ -61,6 +79,7 @@ impl Subject {
         let app = TestApp::start_on(database.clone(), &[]).await;
         let mut volunteers = [app.volunteer("volunteer-1").await, app.volunteer("volunteer-2").await];
         drop(app);
+        sqfgap_server::import_history(&database.url.parse().unwrap()).await.unwrap();
         seed::seed(&database, units).await;
         let app = TestApp::start_on(database, &[]).await;
         for volunteer in &mut volunteers {

@@ -82,6 +82,7 @@ pub async fn seed(database: &TestDatabase, units: i64) {
              SELECT {start}, {gap_length}, i, i, {time} FROM n",
             start = wide(&gap_start),
         ),
+        "DELETE FROM gap_lengths".to_owned(),
         "INSERT INTO gap_lengths SELECT length, MIN(start), COUNT(*) FROM gaps GROUP BY length".to_owned(),
         format!(
             "UPDATE volunteers SET units = totals.units, verified = {verified}, pending = {pending}
@@ -93,7 +94,8 @@ pub async fn seed(database: &TestDatabase, units: i64) {
         "INSERT INTO coverage_kinds VALUES ('verified', 14), ('searched', 14)".to_owned(),
         format!(
             "{each_unit} INSERT INTO coverage SELECT level, 14, CASE WHEN i < {holes_from} + 10 THEN {first} ELSE {} END,
-                                                    {from} FROM n, coverage_kinds WHERE {is_hole}",
+                                                    {from} FROM n, coverage_kinds
+             WHERE level <> 'published' AND {is_hole}",
             start_of("i - 9"),
         ),
         format!(
@@ -101,11 +103,30 @@ pub async fn seed(database: &TestDatabase, units: i64) {
             last = start_of(&format!("{half} - 4")),
         ),
     ];
-    for statement in statements {
+    // What the pages read. Only the upper half merges into one stretch.
+    let today = jiff::Timestamp::now().to_zoned_datetime(jiff::tz::TimeZone::UTC);
+    let month = 12 * i64::from(today.year()) + i64::from(today.month()) - 1;
+    let totals = [
+        format!(
+            "{each_unit} INSERT INTO stretches (volunteer_id, computer_id, min_length, span_from, span_to, completed_at)
+             SELECT {volunteer}, {computer}, 14, {from}, CASE WHEN i > {half} THEN {top} ELSE {to} END, {time}
+             FROM n WHERE i <= {half} + 1"
+        ),
+        format!(
+            "INSERT INTO hourly_work SELECT submitted_at / 3600000, {} FROM results GROUP BY submitted_at / 3600000",
+            size_of("COUNT(*)")
+        ),
+        format!(
+            "{} INSERT INTO recent_credit SELECT {month} + 2 - i, id, verified, pending FROM n, volunteers",
+            numbers(13)
+        ),
+    ];
+    for statement in statements.into_iter().chain(totals) {
         database.execute(&statement).await;
     }
     // Autovacuum would have done this long ago. Nothing analyses a SQLite file.
     if !is_sqlite {
-        database.execute("VACUUM ANALYZE units, leases, results, gaps, coverage, volunteers, computers").await;
+        let tables = "units, leases, results, gaps, coverage, volunteers, computers";
+        database.execute(&format!("VACUUM ANALYZE {tables}, stretches, hourly_work, recent_credit")).await;
     }
 }

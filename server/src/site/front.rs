@@ -17,7 +17,7 @@ use crate::http::extract::BaseUrl;
 use crate::rules::records::{self, RecordStatus};
 use crate::store::activity::{self, HOUR};
 use crate::store::coverage::{Frontiers, Level};
-use crate::store::finds::{self, Find, Span};
+use crate::store::finds::{self, Find, Layer};
 use crate::store::people::{self, Leader};
 use crate::store::ranges::{self, RangeState};
 use crate::store::{Db, Millis, volunteers};
@@ -104,10 +104,11 @@ pub(super) async fn page(State(app): State<App>, BaseUrl(base): BaseUrl) -> Page
 async fn furthest(
     db: &mut Db,
     frontiers: &mut Frontiers,
-    coverage: &[Span],
+    coverage: &[Layer],
     level: Level,
 ) -> Result<Option<(u128, u32)>> {
-    let lengths: BTreeSet<_> = coverage.iter().filter(|span| span.level == level).map(|span| span.min_length).collect();
+    let lengths: BTreeSet<_> =
+        coverage.iter().filter(|layer| layer.level == level).map(|layer| layer.min_length).collect();
     // Published ranges may carry on from verified ones.
     let levels = if level == Level::Published { vec![level, Level::Verified] } else { vec![level] };
     let mut furthest = None;

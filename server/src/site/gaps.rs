@@ -115,7 +115,7 @@ async fn list(db: &mut Db, Filter { interval, lengths, at }: Filter) -> Result<L
     let mut tallies = Vec::new();
     let mut searched = Spans::default();
     for length in 1..=density::MAX_LENGTH.min(*lengths.end()) {
-        if coverage.iter().any(|span| span.min_length == length) {
+        if coverage.iter().any(|layer| layer.min_length == length) {
             searched = Spans::covered(&coverage, ANY_LEVEL, length);
         }
         let Some(hull) = searched.hull_in(&interval).filter(|_| lengths.contains(&length)) else { continue };

@@ -2,7 +2,7 @@
 
 use std::ops::Range;
 
-use crate::store::{coverage::Level, finds::Span};
+use crate::store::{coverage::Level, finds::Layer};
 
 /// The levels that between them hold all that has been searched anywhere.
 pub(super) const ANY_LEVEL: &[Level] = &[Level::Searched, Level::Published];
@@ -29,9 +29,9 @@ impl FromIterator<Range<u128>> for Spans {
 
 impl Spans {
     /// What searches of these levels have covered, where they would have shown a gap of `length`.
-    pub fn covered(coverage: &[Span], levels: &[Level], length: u32) -> Self {
-        let wanted = coverage.iter().filter(|span| levels.contains(&span.level) && span.min_length <= length);
-        wanted.map(|span| span.from..span.to).collect()
+    pub fn covered(coverage: &[Layer], levels: &[Level], length: u32) -> Self {
+        let wanted = coverage.iter().filter(|layer| levels.contains(&layer.level) && layer.min_length <= length);
+        wanted.flat_map(|layer| layer.spans.iter().cloned()).collect()
     }
 
     /// How many integers of `interval` are in the set.

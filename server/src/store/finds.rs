@@ -190,20 +190,23 @@ async fn count_to_limit(db: &mut Db, length: u32, interval: &Range<u128>) -> Res
     .await
 }
 
-#[derive(FromRow)]
-pub(crate) struct Span {
+/// The spans of one level and minimum length.
+pub(crate) struct Layer {
     pub(crate) level: Level,
-    #[sqlx(try_from = "i64")]
     pub(crate) min_length: u32,
-    #[sqlx(rename = "span_from", try_from = "Wide")]
-    pub(crate) from: u128,
-    #[sqlx(rename = "span_to", try_from = "Wide")]
-    pub(crate) to: u128,
+    pub(crate) spans: Vec<Range<u128>>,
 }
 
-/// Every span of the coverage. There are about as many as there are units being searched.
-pub(crate) async fn coverage(db: &mut Db) -> Result<Vec<Span>> {
-    query_as("SELECT * FROM coverage").fetch_all(db).await
+/// All of the coverage. It has a hole for each unit that is being searched, so there may be thousands of spans.
+pub(crate) async fn coverage(db: &mut Db) -> Result<Vec<Layer>> {
+    // A row costs far more to fetch than its digits do.
+    let sql = "SELECT level, min_length, string_agg(span_from || '-' || span_to, ' ') FROM coverage GROUP BY level, min_length";
+    let rows: Vec<(Level, i64, String)> = query_as(sql).fetch_all(db).await?;
+    let span = |text: &str| text.split_once('-').and_then(|(from, to)| Some(from.parse().ok()?..to.parse().ok()?));
+    let layer = |(level, min_length, spans): (Level, i64, String)| {
+        Some(Layer { level, min_length: min_length as u32, spans: spans.split(' ').map(span).collect::<Option<_>>()? })
+    };
+    rows.into_iter().map(layer).collect::<Option<_>>().ok_or_else(|| sqlx::Error::Decode("a malformed span".into()))
 }
 
 pub(crate) async fn certificate(db: &mut Db, gap: Gap) -> Result<Option<String>> {
@@ -213,10 +216,4 @@ pub(crate) async fn certificate(db: &mut Db, gap: Gap) -> Result<Option<String>>
 pub(crate) async fn keep_certificate(db: &mut Db, gap: Gap, factors: &str) -> Result<()> {
     let sql = "INSERT INTO certificates (start, factors) VALUES ($1, $2) ON CONFLICT DO NOTHING";
     query(sql).bind(Wide(gap.start)).bind(factors).execute(db).await.map(drop)
-}
-
-impl super::gaps::FoundGap {
-    pub(crate) fn gap(&self) -> Gap {
-        Gap { start: self.start, length: self.length }
-    }
 }

@@ -21,6 +21,12 @@ pub(crate) struct FoundGap {
     pub(crate) found_by: Option<String>,
 }
 
+impl FoundGap {
+    pub(crate) fn gap(&self) -> Gap {
+        Gap { start: self.start, length: self.length }
+    }
+}
+
 /// The lowest known gap of a length.
 #[derive(Clone, Debug, FromRow)]
 pub(crate) struct FirstGap {

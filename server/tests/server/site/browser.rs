@@ -189,6 +189,9 @@ async fn the_site_works_without_javascript() {
     browser.click("link text", "Gaps").await;
     let field = browser.find("css selector", "input[name=min_length]").await;
     browser.send(&format!("{field}/value"), json!({"text": "6\n"})).await;
-    eventually("only the gaps of 6 are left", async || (browser.text("#list ol").await.split_whitespace().eq(["220206", "246476"])).then_some(())).await;
+    eventually("only the gaps of 6 are left", async || {
+        (browser.text("#list ol").await.split_whitespace().eq(["220206", "246476"])).then_some(())
+    })
+    .await;
     assert_eq!(browser.console().await, json!([]));
 }

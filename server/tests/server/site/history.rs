@@ -71,11 +71,14 @@ async fn check_lists(app: &TestApp) {
         let filter = format!("min_length={}&to={}", list.range.min_length(), list.range.to());
         let exported = app.json(&format!("/api/v1/export/gaps.json?{filter}")).await;
         assert_eq!(exported["gaps"].as_array().unwrap().len(), list.gaps.len());
-        let tallies = rows(element(&app.page(&format!("/gaps?{filter}")).await, "table", "tallies"));
+        // Appendix E, and with it the comparison, ends a little below Appendices C and D.
+        let to = list.range.to().min(1258 * 10u128.pow(14));
+        let page = app.page(&format!("/gaps?min_length={}&to={to}", list.range.min_length())).await;
+        let tallies = rows(element(&page, "table", "tallies"));
         let sum = |column: usize| {
             tallies.iter().map(|row| row[column].split(' ').next().unwrap().parse::<f64>().unwrap()).sum::<f64>()
         };
-        assert_eq!(sum(2), list.gaps.len() as f64);
+        assert_eq!(sum(2), list.gaps.iter().filter(|gap| gap.start < to).count() as f64);
         assert!((sum(3) - sum(2)).abs() < 3.0 * sum(3).sqrt(), "{tallies:?}");
     }
 }
