@@ -35,10 +35,10 @@ fn tier_for(last: u64) -> usize {
 
 /// The greatest integer whose cube is at most `n`.
 pub(crate) fn cube_root(n: u128) -> u64 {
-    (0..43).rev().fold(0, |root, bit| {
-        let trial = root | 1 << bit;
-        if u128::from(trial).checked_pow(3).is_some_and(|cube| cube <= n) { trial } else { root }
-    })
+    // The float is only a guess, within 1 of the truth.
+    let guess = (n as f64).cbrt() as u64;
+    let fits = |root: &u64| u128::from(*root).checked_pow(3).is_some_and(|cube| cube <= n);
+    (0..=guess + 1).rev().find(fits).unwrap_or(0)
 }
 
 #[cfg(test)]

@@ -5,13 +5,15 @@
 //! primes below the cut. Without this, each candidate of a large anchor would be tested against thousands of primes.
 
 use super::Task;
-use super::batch::{Batch, Progression};
+use super::batch::Positions;
 use super::confirm::Remaining;
-use super::fraction::SQUARES;
+use super::fraction::{SQUARES, centred_remainder, round_to_integer};
 use super::leaf::Leaf;
 use super::partners::{CHAINS, Pairing, ROWS, Row, exact_step};
+use super::placements::MAX_DEPTH;
 use super::repeats::Repeats;
-use super::tree::{Level, Node, Slots};
+use super::singles::Singles;
+use super::tree::{Level, Node, Tests};
 use super::window::{ANCHOR, FRAME_TOP, small_squares};
 use crate::simd::Backend;
 
@@ -19,21 +21,21 @@ use crate::simd::Backend;
 const MAX_SLOTS: usize = 3 * (FRAME_TOP as usize + 1);
 
 pub(super) struct AnchorMemory<B: Backend> {
-    roots: Batch,
+    roots: Positions,
     slopes: [Row; ROWS],
     inverses: Vec<u32>,
     levels: Vec<Level>,
-    leaf: Leaf<B>,
+    tests: Tests<B>,
 }
 
 impl<B: Backend> AnchorMemory<B> {
-    pub(super) fn new(labels: u32) -> Box<Self> {
+    pub(super) fn new() -> Box<Self> {
         Box::new(Self {
-            roots: Batch::new(),
+            roots: [0; _],
             slopes: [Row([0.0; CHAINS]); ROWS],
             inverses: Vec::new(),
-            levels: (0..labels).map(|_| Level::new()).collect(),
-            leaf: Leaf::new(),
+            levels: (1..MAX_DEPTH).map(|_| Level::new()).collect(),
+            tests: Tests { leaf: Leaf::new(), singles: Singles::new() },
         })
     }
 }
@@ -71,12 +73,10 @@ impl<B: Backend> Task<'_, B> {
         let anchors = Anchors { prime, rank, square, first_multiple, first_frame, count, cut };
 
         // One progression for each class modulo 4 in which the anchor is a hole.
-        memory.roots.len = 0;
-        for first in (0..4).map(|index| first_frame + index * square) {
-            let open = self.windows.companions(first, ANCHOR) & !(1 << ANCHOR);
-            if open != 0 {
-                memory.roots.push_if(true, Progression { first, labelled: 1 << ANCHOR, open });
-            }
+        let classes = &self.placements[0].parents;
+        for (root, &class) in memory.roots.iter_mut().zip(classes) {
+            // An odd square is 1 modulo 4.
+            *root = first_frame + u64::from(class).wrapping_sub(first_frame) % 4 * square;
         }
         self.simd.enter(
             #[inline(always)]
@@ -87,24 +87,24 @@ impl<B: Backend> Task<'_, B> {
         )?;
         let wild = 1 + u32::from(cut < rank);
         let remaining = Remaining { anchor_prime: prime, ranks: cut, labels: self.windows.labels - 1 - wild, wild };
-        let root = Node { batch: &memory.roots, stride: 4 * square, remaining };
-        self.descend(root, &memory.inverses, &mut memory.levels, &mut memory.leaf)
+        let (first, inverses) = (&memory.roots, &memory.inverses);
+        let root = Node { depth: 1, placements: 0..classes.len(), first, stride: 4 * square, inverses, remaining };
+        self.descend(root, &mut memory.levels, &mut memory.tests)
     }
 
     /// Lists a frame for each hit by a prime from the cut up, and works out the tree's inverses on the way.
     #[inline(always)]
     fn list_hits(&mut self, anchors: &Anchors, memory: &mut AnchorMemory<B>, repeats: &mut Repeats) -> Option<()> {
         let pairing = Pairing::new(anchors.prime, anchors.first_multiple, anchors.count, self.windows.reach);
-        let slots = &mut memory.levels[0].slots;
-        slots.fill(self, &memory.roots, 0);
+        let level = &mut memory.levels[0];
+        level.slots.fill(&self.placements[1], 0..self.placements[1].shapes.len(), &memory.roots, 0);
         // Where a square is below the frames in a root, every slot has hits.
         let terms = self.stretch.frames / (4 * anchors.square);
         let dense = SQUARES.partition_point(|square| square.value <= terms).clamp(anchors.cut, anchors.rank);
         let tail = |rank: usize| {
             SQUARES.get(rank).map_or(0.0, |square| crate::descent::tuning::square_tail(square.value.isqrt()))
         };
-        repeats
-            .reset(((tail(anchors.cut) - tail(anchors.rank)) * (terms * slots.children.len as u64) as f64) as usize, 0);
+        repeats.reset(((tail(anchors.cut) - tail(anchors.rank)) * (terms * level.slots.len as u64) as f64) as usize, 0);
         memory.inverses.clear();
 
         let rows = anchors.rank.div_ceil(CHAINS);
@@ -121,11 +121,12 @@ impl<B: Backend> Task<'_, B> {
                     if rank < anchors.cut {
                         memory.inverses.push(inverse);
                     } else {
-                        self.list_dense_hits(anchors, rank, inverse, slots, repeats)?;
+                        self.list_dense_hits(anchors, rank, inverse, level, repeats)?;
                     }
                 }
                 let below = |rank: usize| ((1u128 << rank.saturating_sub(first_rank).min(CHAINS)) - 1) as u64;
-                let mut chains = pairing.may_meet(self.partners, row, slopes) & below(anchors.rank) & !below(dense);
+                let listed = below(anchors.rank) & !below(dense);
+                let mut chains = if listed == 0 { 0 } else { pairing.may_meet(self.partners, row, slopes) & listed };
                 while chains != 0 {
                     let chain = chains.trailing_zeros() as usize % CHAINS;
                     chains &= chains - 1;
@@ -144,63 +145,66 @@ impl<B: Backend> Task<'_, B> {
         anchors: &Anchors,
         rank: usize,
         inverse: u32,
-        slots: &mut Slots,
+        level: &mut Level,
         repeats: &mut Repeats,
     ) -> Option<()> {
         let square = &SQUARES[rank];
-        slots.place_children(square.map(self.stretch.residues[rank].origin, inverse), 4 * anchors.square);
+        level.slots.place(
+            square.map(self.stretch.residues[rank].origin, inverse),
+            4 * anchors.square,
+            &mut level.placed,
+        );
         let stride = 4 * anchors.square * square.value;
-        let frames = &mut slots.children.first[..slots.children.len];
+        let frames = &mut level.placed[..level.slots.len];
         for _ in 0..self.stretch.frames / stride {
-            repeats.extend(frames);
+            repeats.extend(self.simd, frames);
             frames.iter_mut().for_each(|frame| *frame += stride);
         }
         let mut last = [0; MAX_SLOTS];
         let kept = self.simd.keep_below(frames, self.stretch.frames, &mut last);
-        repeats.extend(&last[..kept]);
+        repeats.extend(self.simd, &last[..kept]);
         self.spend(MAX_SLOTS * (1 + self.stretch.frames / stride) as usize)
     }
 
     /// Lists the hits of a square that has at most four or five at each distance. `step` is −1/p² modulo it.
     #[inline(always)]
     fn list_sparse_hits(&self, anchors: &Anchors, square: u64, step: u64, repeats: &mut Repeats) {
-        let reduce = |value: u64| value.min(value.wrapping_sub(square));
-        let at_anchor = reduce(square - (anchors.first_multiple % u128::from(square)) as u64);
-        let (mut above, mut below) = (at_anchor, at_anchor);
-        let mut indices = [u64::MAX; FRAME_TOP as usize + 2];
-        for distance in 1..=self.windows.reach {
-            above = reduce(above + step);
-            below = reduce(below + (square - step));
-            // The bit rides along below the index.
-            indices[(ANCHOR + distance) as usize % 32] = above << 5 | u64::from(ANCHOR + distance);
-            indices[(ANCHOR - distance) as usize % 32] = below << 5 | u64::from(ANCHOR - distance);
-        }
-        let mut hits = [0; FRAME_TOP as usize + 2];
+        let modulus = square as i64 as f64;
+        let (reciprocal, step) = (1.0 / modulus, step as i64 as f64);
+        let at_anchor = -((anchors.first_multiple % u128::from(square)) as i64 as f64);
+        let (reach, bound) = (u64::from(self.windows.reach), self.stretch.frames);
         for skipped in (0..anchors.count).step_by(square as usize) {
-            let count = self.simd.keep_below(&indices, (anchors.count - skipped) << 5, &mut hits);
-            let mut kept = 0;
-            for index in 0..count {
-                let frame = anchors.first_frame + (skipped + (hits[index] >> 5)) * anchors.square;
-                let is_hole = self.windows.companions(frame, ANCHOR) >> (hits[index] % 32) & 1;
-                hits[kept] = frame;
-                kept += is_hole as usize;
+            let mut frames = [0; FRAME_TOP as usize + 2];
+            for (bit, frame) in (0..).zip(&mut frames) {
+                // Below 17 × 2^48 in size, so exact.
+                let index = at_anchor + f64::from(bit as i32 - ANCHOR as i32) * step;
+                let index = round_to_integer(centred_remainder(index, modulus, reciprocal));
+                let index = skipped + (index + (index >> 63 & square as i64)) as u64;
+                let hit = anchors.first_frame.wrapping_add(index.wrapping_mul(anchors.square));
+                let distance = u64::abs_diff(bit, ANCHOR.into());
+                let are_holes = (hit.wrapping_add(ANCHOR.into()) % 4 != 0) & (hit.wrapping_add(bit) % 4 != 0);
+                *frame =
+                    if (index < anchors.count) & are_holes & (distance.wrapping_sub(1) < reach) { hit } else { bound };
             }
-            repeats.extend(&hits[..kept]);
+            let mut hits = [0; FRAME_TOP as usize + 2];
+            let kept = self.simd.keep_below(&frames, bound, &mut hits);
+            repeats.extend(self.simd, &hits[..kept]);
         }
     }
 
     #[inline(always)]
     fn confirm_coincidences(&mut self, anchors: &Anchors, repeats: &mut Repeats) -> Option<()> {
         for bucket in 0..repeats.bucket_count() {
-            for hits in repeats.sift(bucket).chunk_by(|a, b| a == b).filter(|hits| hits.len() > 1) {
-                let first = hits[0];
-                if small_squares(first) >> ANCHOR & 1 == 0 {
-                    let wild = 1 + hits.len() as u32;
+            for hits in repeats.sift(self.simd, bucket).chunk_by(|a, b| a.0 == b.0) {
+                let frame = hits[0].0;
+                if small_squares(frame) >> ANCHOR & 1 == 0 {
+                    // n hits on one frame make n − 1 pairs or more, and q1 may cover another hole.
+                    let wild = hits.len() as u32 + 2;
                     let remaining = Remaining { anchor_prime: anchors.prime, ranks: anchors.cut, labels: 0, wild };
-                    self.confirm_frame(Progression { first, labelled: 1 << ANCHOR, open: 0 }, remaining)?;
+                    self.confirm_frame(frame, 1 << ANCHOR, remaining)?;
                 }
             }
-            self.spend(1 << 17)?;
+            self.spend(1 << 15)?;
         }
         Some(())
     }

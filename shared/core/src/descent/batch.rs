@@ -1,83 +1,148 @@
-//! Progressions of frames, stored column by column for the vector kernels.
+//! Batches of progressions, stored column by column for the vector kernels.
+//!
+//! A progression is the frames at a first position and every stride from there, all with one placement of labels.
+
+use std::ops::Range;
+
+use super::confirm::Remaining;
+use super::fraction::Map;
+use super::placements::{Extent, Placements, Shape};
+use crate::simd::{Backend, MAX_LANES};
 
 /// Progressions in a batch: enough to repay the constants worked out for each prime, few enough for the cache.
 pub(super) const BATCH: usize = 1024;
 
-/// Frames at `first` and every stride from there, in each of which the same holes have their labels.
+pub(super) type Positions = [u64; BATCH];
+
+/// Progressions with one stride, and the labels that they lack.
 #[derive(Clone, Copy)]
-pub(super) struct Progression {
-    pub(super) first: u64,
-    /// The holes that have labels: the anchor, and one for each prime chosen since.
-    pub(super) labelled: u32,
-    /// The other holes that share a window with all of those.
-    pub(super) open: u32,
+pub(super) struct Batch<'a> {
+    pub(super) first: &'a Positions,
+    pub(super) shapes: &'a [Shape],
+    pub(super) extents: &'a [Extent],
+    pub(super) stride: u64,
+    pub(super) remaining: Remaining,
 }
 
-/// Progressions that have the same stride.
-#[repr(align(64))]
-pub(super) struct Batch {
-    pub(super) first: [u64; BATCH],
-    pub(super) labelled: [u32; BATCH],
-    pub(super) open: [u32; BATCH],
-    /// The highest open bit.
-    pub(super) top: [u16; BATCH],
-    /// From the lowest open bit to the highest, in units of 2^-11.
-    pub(super) spread: [u16; BATCH],
+impl<'a> Batch<'a> {
+    pub(super) fn of(
+        placements: &'a Placements,
+        indices: Range<usize>,
+        first: &'a Positions,
+        stride: u64,
+        remaining: Remaining,
+    ) -> Self {
+        Self {
+            first,
+            shapes: &placements.shapes[indices.clone()],
+            extents: &placements.extents[indices],
+            stride,
+            remaining,
+        }
+    }
+}
+
+/// The places for the next label: one *slot* for each open hole of each parent. None of it depends on the prime.
+pub(super) struct Slots {
+    /// The parent's first frame.
+    pub(super) parent: Positions,
+    /// The hole's position in that frame.
+    pub(super) hole: Positions,
+    pub(super) hole_limbs: Limbs,
     pub(super) len: usize,
 }
 
-/// A spread is at most 30, so it has this many bits to spare in a lane.
-pub(super) const SPREAD_SHIFT: u32 = 11;
-
-impl Batch {
+impl Slots {
     pub(super) fn new() -> Self {
-        Self { first: [0; BATCH], labelled: [0; BATCH], open: [0; BATCH], top: [0; BATCH], spread: [0; BATCH], len: 0 }
+        Self { parent: [0; _], hole: [0; _], hole_limbs: Limbs::new(), len: 0 }
     }
 
+    /// Takes the `children` at `indices`. `first` holds the first frames of their parents, from `first_parent` on.
     #[inline(always)]
-    pub(super) fn get(&self, index: usize) -> Progression {
-        Progression { first: self.first[index], labelled: self.labelled[index], open: self.open[index] }
+    pub(super) fn fill(
+        &mut self,
+        children: &Placements,
+        indices: Range<usize>,
+        first: &Positions,
+        first_parent: usize,
+    ) {
+        self.len = indices.len();
+        let slots = self.parent.iter_mut().zip(&mut self.hole);
+        for ((frame, hole), (&parent, &bit)) in
+            slots.zip(children.parents[indices.clone()].iter().zip(&children.bits[indices]))
+        {
+            let first = first[(parent as usize - first_parent) % BATCH];
+            (*frame, *hole) = (first, first + u64::from(bit));
+        }
+        self.hole_limbs.fill(&self.hole, self.len);
     }
 
-    /// Appends `progression`, which has an open hole, if it is `wanted`. There is no branch to mispredict.
+    /// For each slot, the first frame of its parent in which a square divides the hole.
     #[inline(always)]
-    pub(super) fn push_if(&mut self, wanted: bool, progression: Progression) {
-        let (index, top) = (self.len, 31 - progression.open.leading_zeros());
-        self.first[index] = progression.first;
-        self.labelled[index] = progression.labelled;
-        self.open[index] = progression.open;
-        self.top[index] = top as u16;
-        self.spread[index] = ((top - progression.open.trailing_zeros()) << SPREAD_SHIFT) as u16;
-        self.len += usize::from(wanted);
+    pub(super) fn place(&self, strides_to_multiple: Map, stride: u64, placed: &mut Positions) {
+        for ((child, &parent), &hole) in placed[..self.len].iter_mut().zip(&self.parent).zip(&self.hole) {
+            *child = parent + strides_to_multiple.apply(hole) * stride;
+        }
     }
 }
 
 /// A batch's worth of positions, each as four 16-bit limbs.
 #[repr(align(64))]
-pub(super) struct Limbs([[u16; BATCH]; 4]);
+pub(super) struct Limbs([[[u16; MAX_LANES]; 4]; BATCH / MAX_LANES]);
 
 impl Limbs {
-    pub(super) fn new() -> Self {
-        Self([[0; BATCH]; 4])
+    fn new() -> Self {
+        Self([[[0; _]; _]; _])
     }
 
-    /// Takes the positions `frames[i] + bits[i] + shift`, for a whole number of the widest vectors that covers `len`.
     #[inline(always)]
-    pub(super) fn fill(&mut self, frames: &[u64; BATCH], bits: &[u16; BATCH], shift: u64, len: usize) {
-        let [lowest, low, high, highest] = &mut self.0;
-        for index in 0..len.next_multiple_of(crate::simd::MAX_LANES).min(BATCH) {
-            let position = frames[index].wrapping_add(u64::from(bits[index]) + shift);
-            lowest[index] = position as u16;
-            low[index] = (position >> 16) as u16;
-            high[index] = (position >> 32) as u16;
-            highest[index] = (position >> 48) as u16;
+    fn fill(&mut self, positions: &Positions, len: usize) {
+        for (limbs, &positions) in
+            self.0[..len.div_ceil(MAX_LANES)].iter_mut().zip(positions.as_chunks::<MAX_LANES>().0)
+        {
+            for (limb, lanes) in limbs.iter_mut().enumerate() {
+                for (lane, position) in lanes.iter_mut().zip(&positions) {
+                    *lane = (position >> (16 * limb)) as u16;
+                }
+            }
         }
     }
 
     #[inline(always)]
-    pub(super) fn load<B: crate::simd::Backend>(&self, simd: B, index: usize) -> [B::Vector; 4] {
-        let [lowest, low, high, highest] = &self.0;
-        [simd.load(&lowest[index..]), simd.load(&low[index..]), simd.load(&high[index..]), simd.load(&highest[index..])]
+    pub(super) fn load<B: Backend>(&self, simd: B, index: usize) -> [B::Vector; 4] {
+        let ([lowest, low, high, highest], lane) =
+            (&self.0[index / MAX_LANES], index % MAX_LANES / B::LANES * B::LANES);
+        [simd.load(&lowest[lane..]), simd.load(&low[lane..]), simd.load(&high[lane..]), simd.load(&highest[lane..])]
+    }
+}
+
+/// The extents of a batch's frames, ready for the lanes.
+#[repr(align(64))]
+pub(super) struct Extents {
+    top_positions: Positions,
+    tops: Limbs,
+    spreads: [u16; BATCH],
+}
+
+impl Extents {
+    pub(super) fn new() -> Self {
+        Self { top_positions: [0; _], tops: Limbs::new(), spreads: [0; _] }
+    }
+
+    /// The tops and spreads of a vector.
+    #[inline(always)]
+    pub(super) fn load<B: Backend>(&self, simd: B, index: usize) -> ([B::Vector; 4], B::Vector) {
+        (self.tops.load(simd, index), simd.load(&self.spreads[index..]))
+    }
+
+    /// Takes the frames that lie `skipped` past each first.
+    #[inline(always)]
+    pub(super) fn fill(&mut self, batch: Batch, skipped: u64) {
+        let columns = self.top_positions.iter_mut().zip(&mut self.spreads);
+        for ((top, spread), (first, extent)) in columns.zip(batch.first.iter().zip(batch.extents)) {
+            (*top, *spread) = (first + skipped + u64::from(extent.top), extent.spread);
+        }
+        self.tops.fill(&self.top_positions, batch.extents.len());
     }
 }
 

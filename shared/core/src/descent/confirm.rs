@@ -1,11 +1,12 @@
 //! The exact end of the search: from a frame that has passed the filters to a gap, or to nothing.
 
 use std::collections::BTreeSet;
+use std::ops::Range;
 
 use super::Task;
-use super::batch::Progression;
 use super::fraction::centred_remainder;
-use super::window::{ANCHOR, FRAME_TOP, each_bit, small_squares};
+use super::placements::{Extent, Shape};
+use super::window::{ANCHOR, each_bit, small_squares};
 use crate::Gap;
 use crate::simd::Backend;
 use crate::squarefree::is_square_above_one;
@@ -13,6 +14,8 @@ use crate::squarefree::is_square_above_one;
 /// Primes tried between two looks at the outcome.
 const TRIAL_BLOCK: usize = 64;
 const DIGIT_BITS: u32 = 24;
+/// The hits of 7, 11 and 13 make most suspects, so those are placed before all the others.
+const FIRST_LOOK: Range<usize> = 1..4;
 
 /// What is known of the labels that a progression still lacks.
 #[derive(Clone, Copy)]
@@ -27,24 +30,88 @@ pub(super) struct Remaining {
     pub(super) wild: u32,
 }
 
+impl Remaining {
+    /// The ranks whose hits a leaf counts. 5 nearly always hits, so it is taken to.
+    pub(super) fn counted_ranks(self) -> Range<usize> {
+        1..self.ranks.max(1)
+    }
+
+    /// What remains once the largest of these labels is given the prime of this rank.
+    pub(super) fn after(self, rank: usize) -> Self {
+        Self { ranks: rank, labels: self.labels - 1, ..self }
+    }
+}
+
+/// A frame that a leaf could not reject.
+#[derive(Clone, Copy, Default)]
+pub(super) struct Suspect {
+    pub(super) frame: u64,
+    pub(super) shape: Shape,
+    pub(super) extent: Extent,
+    /// At most this many open holes are covered by primes from 7 up.
+    pub(super) unplaced: u16,
+    /// As in [`Remaining`].
+    pub(super) ranks: u16,
+}
+
+pub(super) const MAX_SUSPECTS: usize = 4096;
+
+pub(super) struct Suspects {
+    pub(super) list: [Suspect; MAX_SUSPECTS],
+    pub(super) len: usize,
+}
+
+impl Suspects {
+    pub(super) fn new() -> Self {
+        Self { list: [Suspect::default(); _], len: 0 }
+    }
+}
+
 /// The gaps that a task has found.
 pub(super) type Found = BTreeSet<Gap>;
 
 impl<B: Backend> Task<'_, B> {
-    /// Decides the frame at `candidate.first`.
+    /// Decides and removes the suspects, which differ from `remaining` only in their ranks.
     #[inline(always)]
-    pub(super) fn confirm_frame(&mut self, candidate: Progression, remaining: Remaining) -> Option<()> {
-        let frame = candidate.first;
-        let mut covered = candidate.labelled | small_squares(frame);
-        // From 49 up, a square has at most one multiple in a frame.
-        for residue in &self.stretch.residues[1..remaining.ranks.max(1)] {
-            let past_multiple = residue.map.apply(frame + u64::from(FRAME_TOP));
-            covered |= ((1u64 << FRAME_TOP) >> past_multiple.min(63)) as u32;
-        }
+    pub(super) fn confirm_suspects(&mut self, suspects: &mut Suspects, remaining: Remaining) -> Option<()> {
+        let list = &mut suspects.list[..std::mem::take(&mut suspects.len)];
+        self.simd.enter(
+            #[inline(always)]
+            move || {
+                let (holes, first_look, mut kept) = (self.windows.holes, &self.stretch.residues[FIRST_LOOK], 0);
+                for index in 0..list.len() {
+                    let suspect = list[index];
+                    let counted = suspect.extent.bits() & !suspect.shape.labelled;
+                    let (mut covered, mut unplaced) = (small_squares(suspect.frame), u32::from(suspect.unplaced));
+                    for (rank, residue) in FIRST_LOOK.zip(first_look) {
+                        let multiple = residue.multiple_in(suspect.frame);
+                        covered |= multiple;
+                        unplaced -= u32::from((multiple & counted != 0) & (rank < usize::from(suspect.ranks)));
+                    }
+                    list[kept] = suspect;
+                    kept += usize::from(suspect.shape.filled(covered) + unplaced >= holes);
+                }
+                for suspect in &list[..kept] {
+                    self.confirm_frame(
+                        suspect.frame,
+                        suspect.shape.labelled,
+                        Remaining { ranks: suspect.ranks.into(), ..remaining },
+                    )?;
+                }
+                Some(())
+            },
+        )
+    }
+
+    /// Decides a frame in which the `labelled` holes are known to be covered.
+    #[inline(always)]
+    pub(super) fn confirm_frame(&mut self, frame: u64, labelled: u32, remaining: Remaining) -> Option<()> {
+        let residues = &self.stretch.residues[remaining.counted_ranks()];
+        let covered = residues.iter().fold(labelled | small_squares(frame), |all, one| all | one.multiple_in(frame));
         let mut failed = u32::MAX;
         for &window in self.windows.around_anchor(frame) {
             let uncovered = window & !covered;
-            if window & candidate.labelled == candidate.labelled && uncovered.count_ones() <= remaining.wild {
+            if window & labelled == labelled && uncovered.count_ones() <= remaining.wild {
                 // Neighbouring windows often lack the same holes.
                 if uncovered & failed != failed && self.are_covered(frame, uncovered, remaining)? {
                     return self.record_gap(frame + u64::from(ANCHOR));

@@ -41,7 +41,7 @@ impl Square {
     #[inline(always)]
     pub(super) fn map(&self, origin: u32, factor: u32) -> Map {
         let slope = self.reciprocal * u128::from(factor);
-        Map { origin: slope.wrapping_mul(origin.into()), slope, modulus: self.value }
+        Map { origin: (slope.wrapping_mul(origin.into()) >> 64) as u64, slope, modulus: self.value }
     }
 
     /// `value` modulo this square.
@@ -65,10 +65,12 @@ impl Square {
     }
 }
 
-/// A linear map modulo a square, held as fractions in units of 2^-128.
+/// A linear map modulo a square, held as fractions.
 #[derive(Clone, Copy)]
 pub(super) struct Map {
-    origin: u128,
+    /// In units of 2^-64.
+    origin: u64,
+    /// In units of 2^-128.
     slope: u128,
     modulus: u64,
 }
@@ -79,16 +81,16 @@ impl Map {
     pub(super) fn apply(&self, position: u64) -> u64 {
         // The slope is under 2^-98 too low, so the fraction is under 2^-34 too low. Adding 2^-33 makes it too high,
         // by less than 1/modulus, which rounding down removes.
-        let fraction = (self.slope.wrapping_mul(position.into()).wrapping_add(self.origin) >> 64) as u64;
+        let fraction = ((self.slope.wrapping_mul(position.into()) >> 64) as u64).wrapping_add(self.origin);
         ((u128::from(fraction.wrapping_add(1 << 31)) * u128::from(self.modulus)) >> 64) as u64
     }
 
-    /// The same map on 16-bit lanes.
+    /// The same map on 16-bit lanes. It gives the fraction, rounded down, plus `offset`, plus up to [`LANE_ERROR`].
     #[inline(always)]
-    pub(super) fn on_lanes(&self) -> LaneMap {
+    pub(super) fn on_lanes(&self, offset: u16) -> LaneMap {
         let digit = |index: usize| Splat::new((self.slope >> (112 - 16 * index)) as u16);
         LaneMap {
-            origin: Splat::new(((self.origin >> 112) as u16).wrapping_add(LANE_ERROR + SIGN_BIAS)),
+            origin: Splat::new(((self.origin >> 48) as u16).wrapping_add(LANE_ERROR + offset)),
             digits: [digit(0), digit(1), digit(2), digit(3), digit(4)],
         }
     }
@@ -103,7 +105,6 @@ pub(super) struct LaneMap {
 }
 
 impl LaneMap {
-    /// The fractions, rounded down, plus up to [`LANE_ERROR`], plus [`SIGN_BIAS`].
     #[inline(always)]
     pub(super) fn apply<B: Backend>(&self, simd: B, limbs: &[B::Vector; 4]) -> B::Vector {
         let mut sum = simd.splat(self.origin);

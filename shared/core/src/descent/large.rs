@@ -53,29 +53,28 @@ impl<B: Backend> Task<'_, B> {
             return Some(());
         }
         let segment = Segment { start, end, first: self.stretch.base + u128::from(start) };
-        repeats.reset((0.8 * square_tail(self.thresholds.largest_anchor) * (end - start) as f64) as usize, CELL_BITS);
+        repeats.reset((0.9 * square_tail(self.thresholds.largest_anchor) * (end - start) as f64) as usize, CELL_BITS);
         self.simd.enter(
             #[inline(always)]
             || {
                 self.list_by_prime(segment, repeats)?;
                 self.list_by_cofactor(segment, repeats)?;
                 for bucket in 0..repeats.bucket_count() {
-                    for pair in
-                        repeats.sift(bucket).windows(2).filter(|pair| (1..=reach).contains(&(pair[1] - pair[0])))
-                    {
+                    for &(low, high) in repeats.sift(self.simd, bucket) {
                         // One of the two may be a stand-in.
-                        for &position in pair {
-                            self.record_gap(position)?;
+                        if (1..=reach).contains(&(high - low)) {
+                            self.record_gap(low)?;
+                            self.record_gap(high)?;
                         }
                     }
-                    self.spend(1 << 17)?;
+                    self.spend(1 << 15)?;
                 }
                 Some(())
             },
         )
     }
 
-    /// Lists the multiples of the squares of the primes in the table, but for those of 4 and 9.
+    /// Lists the multiples of the squares of the primes in the table, but for those of 4.
     #[inline(always)]
     fn list_by_prime(&mut self, segment: Segment, repeats: &mut Repeats) -> Option<()> {
         let (above, last) = (self.thresholds.largest_anchor, self.thresholds.largest_listed);
@@ -97,7 +96,7 @@ impl<B: Backend> Task<'_, B> {
             }
             for _ in 0..(segment.end - segment.start).div_ceil(squares[0]) {
                 for ((hole, next), &square) in holes.iter_mut().zip(&mut *next).zip(&*squares) {
-                    *hole = if next.is_multiple_of(4) | next.is_multiple_of(9) { u64::MAX } else { *next };
+                    *hole = if next.is_multiple_of(4) { u64::MAX } else { *next };
                     *next = (*next + square).min(segment.end);
                 }
                 let mut kept = [0; BLOCK];
@@ -155,13 +154,13 @@ impl<B: Backend> Task<'_, B> {
 
     #[inline(always)]
     fn list(&mut self, positions: &[u64], repeats: &mut Repeats) -> Option<()> {
-        repeats.extend(positions);
+        repeats.extend(self.simd, positions);
         // A position within reach of the next cell gets a stand-in there, just above any partner across the edge.
         let reach = u64::from(self.windows.reach);
         let is_near_edge = |position: u64| position % (1 << CELL_BITS) + reach >= 1 << CELL_BITS;
         if positions.iter().fold(false, |any, &position| any | is_near_edge(position)) {
             for position in positions.iter().filter(|&&position| is_near_edge(position)) {
-                repeats.extend(&[position + reach + 1]);
+                repeats.extend(self.simd, &[position + reach + 1]);
             }
         }
         self.spend(BLOCK + 16 * positions.len())

@@ -1,180 +1,314 @@
-//! The test at a leaf: for every frame of a batch, count the primes that have a multiple of their square among its
-//! open holes, and reject the frame if they are too few.
+//! The test at a leaf: a frame is rejected, with certainty, if fewer primes hit it than it has labels left to find.
 //!
-//! Each lane follows one progression. A square s has a multiple among the open holes only if the highest of them lies
-//! at most their spread past one; as a fraction of s, that distance moves by a fixed step from frame to frame.
+//! Each lane follows one progression. The same lanes serve several *cases* when the progressions are the children of
+//! one batch of slots by several small primes: a child's fractions are then one multiplication away from its parent's.
+
+use std::ops::Range;
 
 use super::Task;
-use super::batch::{Limbs, Progression, live_lanes};
-use super::fraction::{LANE_ERROR, SIGN_BIAS, SQUARES};
-use super::tree::Node;
+use super::batch::{BATCH, Batch, Extents, Limbs, live_lanes};
+use super::confirm::{MAX_SUSPECTS, Remaining, Suspect, Suspects};
+use super::count::{BLOCK, Block, Counter, Gauge, Lanes, MAX_SURVIVORS, Steps, Stored};
+use super::fraction::{LANE_ERROR, LaneMap, SIGN_BIAS, SQUARES};
+use super::stretch::Residue;
 use super::window::{each_bit, small_squares};
 use crate::simd::{Backend, MAX_LANES, Splat};
 
-/// Frames of one progression counted at once, each in a register.
-const BLOCK: usize = 8;
-/// Vectors with survivors that are gathered before they are looked at.
-const SURVIVOR_VECTORS: usize = 64;
-
 /// Frames of one progression after which the fractions are worked out afresh, to keep their error small.
-const RUN: usize = 512;
+pub(super) const RUN: u64 = 512;
+/// The ranks whose children can be placed on lanes. A fraction that is rounded up is at most `LANE_ERROR + 1` too
+/// high, and still names its term while that many times the square is below 2^16.
+pub(super) const LANE_PLACED_RANKS: usize = 21;
+/// What the move from a parent's frame to its child's loses: under a unit each to the multiplier and the product.
+const PLACING_LOSS: u16 = 2;
+/// Suspects are confirmed once there are this many.
+const ENOUGH_SUSPECTS: usize = 256;
+const _: () = assert!(ENOUGH_SUSPECTS + MAX_SURVIVORS * MAX_LANES < MAX_SUSPECTS);
 
+/// One set of progressions to test on the lanes of a batch.
+struct Case {
+    /// For children: the map from a slot's hole to its parent's first term that suits the square, and that square.
+    placing: Option<(LaneMap, Splat)>,
+    stride: u64,
+    terms: usize,
+    remaining: Remaining,
+    /// Hits that come from a label that is already placed.
+    own_hits: u16,
+    steps: Range<usize>,
+}
+
+/// One prime against the parents of the current vector.
+struct Parent<V> {
+    gauge: Gauge<V>,
+    /// The parents' stride over the square, to 32 bits.
+    stride: [Splat; 2],
+}
+
+/// The progressions of a batch from `index` on, as many as there are lanes, from `skipped` past their first frames.
 #[derive(Clone, Copy)]
-struct Prime<V> {
-    /// Where the next block's first frame lies, as a fraction of the square.
-    fraction: V,
-    /// A fraction below this is a hit.
-    limit: V,
+struct Vector<'a> {
+    batch: Batch<'a>,
+    skipped: u64,
+    index: usize,
 }
 
+/// What makes a gauge err only towards keeping a frame.
 #[derive(Clone, Copy)]
-struct Steps {
-    frame: Splat,
-    block: Splat,
+struct Margins<V> {
+    /// A fraction starts too high by what it can lose later, so that it never drops below 0.
+    head_start: V,
+    /// The limit allows for all that the fraction can then be too high by.
+    tolerance: V,
 }
 
-/// The lanes of one vector that had enough hits at one term.
-#[derive(Clone, Copy, Default)]
-struct Survivors {
-    lanes: u32,
-    index: u16,
-    term: u16,
-}
+impl<V: Copy> Margins<V> {
+    #[inline(always)]
+    fn new<B: Backend<Vector = V>>(simd: B, loss: u16) -> Self {
+        Self {
+            head_start: simd.splat(Splat::new(loss)),
+            tolerance: simd.splat(Splat::new(SIGN_BIAS + LANE_ERROR + loss + 1)),
+        }
+    }
 
-#[repr(align(64))]
-struct Hits([[u16; MAX_LANES]; SURVIVOR_VECTORS + BLOCK]);
+    #[inline(always)]
+    fn gauge<B: Backend<Vector = V>>(self, simd: B, residue: &Residue, tops: &[V; 4], spreads: V) -> Gauge<V> {
+        Gauge {
+            fraction: simd.add(residue.on_lanes.apply(simd, tops), self.head_start),
+            limit: simd.add(simd.mul_high(spreads, simd.splat(residue.per_spread)), self.tolerance),
+        }
+    }
+}
 
 pub(super) struct Leaf<B: Backend> {
-    limbs: Limbs,
-    primes: Vec<Prime<B::Vector>>,
+    extents: Extents,
+    cases: Vec<Case>,
     steps: Vec<Steps>,
-    survivors: [Survivors; SURVIVOR_VECTORS + BLOCK],
-    hits: Hits,
-    gathered: usize,
-}
-
-/// What a frame's 16-bit fraction can have lost to the steps, each of which is rounded down by under one unit.
-fn step_error(terms: usize) -> u16 {
-    (terms.min(BLOCK) - 1 + (terms - 1) / BLOCK) as u16
+    parents: Vec<Parent<B::Vector>>,
+    /// By case, the parent's term at which each lane of the current vector starts.
+    first_terms: [Stored; LANE_PLACED_RANKS],
+    counter: Counter<B>,
+    suspects: Suspects,
 }
 
 impl<B: Backend> Leaf<B> {
     pub(super) fn new() -> Self {
         Self {
-            limbs: Limbs::new(),
-            primes: Vec::new(),
+            extents: Extents::new(),
+            cases: Vec::new(),
             steps: Vec::new(),
-            survivors: [Survivors::default(); _],
-            hits: Hits([[0; MAX_LANES]; _]),
-            gathered: 0,
+            parents: Vec::new(),
+            first_terms: [Stored::default(); _],
+            counter: Counter::new(),
+            suspects: Suspects::new(),
         }
     }
 
-    /// Tests the first `terms` frames of every progression.
-    pub(super) fn test(&mut self, task: &mut Task<B>, node: Node, terms: u64) -> Option<()> {
+    /// Tests every frame of the batch.
+    pub(super) fn test(&mut self, task: &mut Task<B>, batch: Batch) -> Option<()> {
+        let terms = task.stretch.frames.div_ceil(batch.stride);
         (0..terms)
-            .step_by(RUN)
-            .try_for_each(|term| self.test_run(task, node, term * node.stride, RUN.min((terms - term) as usize)))
+            .step_by(RUN as usize)
+            .try_for_each(|term| self.test_run(task, batch, term * batch.stride, RUN.min(terms - term), 0))
     }
 
-    /// Tests `terms` frames of every progression, from `skipped` past its first.
-    fn test_run(&mut self, task: &mut Task<B>, node: Node, skipped: u64, terms: usize) -> Option<()> {
-        let (simd, Node { batch, stride, remaining }) = (task.simd, node);
+    /// Tests lone frames, whose newest labels are among the primes counted.
+    pub(super) fn test_singles(&mut self, task: &mut Task<B>, batch: Batch) -> Option<()> {
+        self.test_run(task, batch, 0, 1, 1)
+    }
+
+    fn test_run(&mut self, task: &mut Task<B>, batch: Batch, skipped: u64, terms: u64, own_hits: u16) -> Option<()> {
+        let simd = task.simd;
         simd.enter(
             #[inline(always)]
-            || {
-                // 5 nearly always hits, so it is taken to, and the count starts at 7.
-                let ranks = 1..remaining.ranks.max(1);
-                let too_few = simd.splat(Splat::new((remaining.labels as u16).wrapping_sub(2)));
-                let residues = &task.stretch.residues[ranks.clone()];
-                self.steps.clear();
-                self.steps.extend(SQUARES[ranks].iter().map(|square| {
-                    let step = square.fraction(stride);
-                    let top_bits = |fraction: u64| Splat::new((fraction >> 48) as u16);
-                    Steps { frame: top_bits(step), block: top_bits(step.wrapping_mul(BLOCK as u64)) }
-                }));
-                self.primes.resize(residues.len(), Prime { fraction: too_few, limit: too_few });
-                self.limbs.fill(&batch.first, &batch.top, skipped, batch.len);
-                // A fraction starts too high by what it can lose, so that it never drops below 0, and the limit
-                // allows for all that it can then be too high by.
-                let head_start = simd.splat(Splat::new(step_error(terms)));
-                let tolerance = simd.splat(Splat::new(SIGN_BIAS + LANE_ERROR + step_error(terms) + 1));
-
-                for index in (0..batch.len).step_by(B::LANES) {
-                    let limbs = self.limbs.load(simd, index);
-                    let spread = simd.load(&batch.spread[index..]);
-                    for (prime, residue) in self.primes.iter_mut().zip(residues) {
-                        prime.fraction = simd.add(residue.on_lanes.apply(simd, &limbs), head_start);
-                        prime.limit = simd.add(simd.mul_high(spread, simd.splat(residue.per_spread)), tolerance);
-                    }
-                    let lanes = live_lanes(index, B::LANES, batch.len);
-                    for term in (0..terms).step_by(BLOCK) {
-                        let first = Survivors { lanes, index: index as u16, term: term as u16 };
-                        match terms - term {
-                            1 => self.count::<1>(simd, first, too_few),
-                            2 => self.count::<2>(simd, first, too_few),
-                            3 => self.count::<3>(simd, first, too_few),
-                            4 => self.count::<4>(simd, first, too_few),
-                            5 | 6 => self.count::<6>(simd, first, too_few),
-                            _ => self.count::<BLOCK>(simd, first, too_few),
-                        }
-                        if self.gathered >= SURVIVOR_VECTORS {
-                            self.sift(task, node, skipped)?;
-                        }
-                    }
+            move || {
+                self.begin(simd, batch, skipped);
+                self.add_case(None, batch.stride, terms, batch.remaining, own_hits);
+                self.first_terms[0] = Stored::default();
+                let margins = Margins::new(simd, Steps::loss(terms as usize));
+                let residues = &task.stretch.residues[batch.remaining.counted_ranks()];
+                for index in (0..batch.shapes.len()).step_by(B::LANES) {
+                    let (tops, spreads) = self.extents.load(simd, index);
+                    let lanes = live_lanes(index, B::LANES, batch.shapes.len());
+                    let block = self.cases[0].block(simd, &self.steps, Lanes { lanes, case: 0, term: 0 });
+                    self.counter.count(
+                        simd,
+                        block,
+                        residues,
+                        #[inline(always)]
+                        |residue, _| margins.gauge(simd, residue, &tops, spreads),
+                    );
+                    let vector = Vector { batch, skipped, index };
+                    self.count_to_end(task, vector, block.first)?;
+                    self.sift(task, vector)?;
                 }
-                self.sift(task, node, skipped)?;
-                task.spend(batch.len * terms * residues.len() / 16)
+                self.end(task, batch)
             },
         )
     }
 
-    /// Counts the hits at the next `TERMS` frames of one vector.
-    #[inline(always)]
-    fn count<const TERMS: usize>(&mut self, simd: B, first: Survivors, too_few: B::Vector) {
-        let mut counts = [simd.splat(Splat::new(0)); TERMS];
-        for (prime, steps) in self.primes.iter_mut().zip(&self.steps) {
-            let (mut fraction, step) = (prime.fraction, simd.splat(steps.frame));
-            if TERMS == BLOCK {
-                prime.fraction = simd.add(fraction, simd.splat(steps.block));
-            }
-            for count in &mut counts {
-                *count = simd.count_below(*count, fraction, prime.limit);
-                fraction = simd.add(fraction, step);
-            }
-        }
-        let mut gathered = self.gathered % SURVIVOR_VECTORS;
-        for (offset, count) in counts.into_iter().enumerate() {
-            let lanes = simd.below(too_few, count) & first.lanes;
-            self.survivors[gathered] = Survivors { lanes, term: first.term + offset as u16, ..first };
-            simd.store(count, &mut self.hits.0[gathered]);
-            gathered += usize::from(lanes != 0);
-        }
-        self.gathered = gathered;
+    /// Tests the children that the primes of `ranks` give the slots, without ever writing those children down.
+    pub(super) fn test_children(
+        &mut self,
+        task: &mut Task<B>,
+        parents: Batch,
+        holes: &Limbs,
+        ranks: Range<usize>,
+        inverses: &[u32],
+    ) -> Option<()> {
+        let Some(last_rank) = ranks.clone().last() else { return Some(()) };
+        let simd = task.simd;
+        simd.enter(
+            #[inline(always)]
+            move || {
+                self.begin(simd, parents, 0);
+                let parent_terms = task.stretch.frames.div_ceil(parents.stride);
+                for rank in ranks {
+                    let square = &SQUARES[rank];
+                    let placing = square.map(task.stretch.residues[rank].origin, inverses[rank]).on_lanes(1);
+                    let (stride, terms) =
+                        (parents.stride.saturating_mul(square.value), parent_terms.div_ceil(square.value));
+                    self.add_case(
+                        Some((placing, Splat::new(square.value as u16))),
+                        stride,
+                        terms,
+                        parents.remaining.after(rank),
+                        0,
+                    );
+                }
+                // The smallest prime leaves the most terms.
+                let margins = Margins::new(simd, Steps::loss(self.cases[0].terms) + PLACING_LOSS);
+                let parent_terms = simd.splat(Splat::new(parent_terms.min(i16::MAX as u64) as u16));
+                let counted = parents.remaining.after(last_rank).counted_ranks();
+                self.parents.clear();
+                self.parents.extend(SQUARES[counted.clone()].iter().map(|square| Parent {
+                    gauge: Gauge { fraction: parent_terms, limit: parent_terms },
+                    stride: [48, 32].map(|shift| Splat::new((square.fraction(parents.stride) >> shift) as u16)),
+                }));
+
+                for index in (0..parents.shapes.len()).step_by(B::LANES) {
+                    let (tops, spreads) = self.extents.load(simd, index);
+                    for (parent, residue) in self.parents.iter_mut().zip(&task.stretch.residues[counted.clone()]) {
+                        parent.gauge = margins.gauge(simd, residue, &tops, spreads);
+                    }
+                    let vector = Vector { batch: parents, skipped: 0, index };
+                    let live = live_lanes(index, B::LANES, parents.shapes.len());
+                    for number in 0..self.cases.len() {
+                        let case = &self.cases[number];
+                        let (placing, square) = case.placing.as_ref().expect("a child's case");
+                        let first_terms =
+                            simd.mul_high(placing.apply(simd, &holes.load(simd, index)), simd.splat(*square));
+                        simd.store(first_terms, &mut self.first_terms[number].0);
+                        let first =
+                            Lanes { lanes: live & simd.below(first_terms, parent_terms), case: number as u16, term: 0 };
+                        self.counter.count(
+                            simd,
+                            case.block(simd, &self.steps, first),
+                            &self.parents,
+                            #[inline(always)]
+                            |parent, _| {
+                                let whole = simd.mul_low(first_terms, simd.splat(parent.stride[0]));
+                                let carried = simd.mul_high(first_terms, simd.splat(parent.stride[1]));
+                                Gauge {
+                                    fraction: simd.add(parent.gauge.fraction, simd.add(whole, carried)),
+                                    ..parent.gauge
+                                }
+                            },
+                        );
+                        self.count_to_end(task, vector, first)?;
+                    }
+                    self.sift(task, vector)?;
+                }
+                self.end(task, parents)
+            },
+        )
     }
 
-    /// Looks at each survivor with the multiples of 9 and 25 in view, and has the few that are left confirmed.
     #[inline(always)]
-    fn sift(&mut self, task: &mut Task<B>, node: Node, skipped: u64) -> Option<()> {
-        let Node { batch, stride, remaining } = node;
-        let gathered = std::mem::take(&mut self.gathered);
-        for (survivors, hits) in self.survivors[..gathered].iter().zip(&self.hits.0) {
+    fn begin(&mut self, simd: B, batch: Batch, skipped: u64) {
+        self.cases.clear();
+        self.steps.clear();
+        // A cancelled task may have left some behind.
+        self.suspects.len = 0;
+        self.counter.make_room(simd, batch.remaining.ranks);
+        self.extents.fill(batch, skipped);
+    }
+
+    #[inline(always)]
+    fn add_case(
+        &mut self,
+        placing: Option<(LaneMap, Splat)>,
+        stride: u64,
+        terms: u64,
+        remaining: Remaining,
+        own_hits: u16,
+    ) {
+        let first_step = self.steps.len();
+        self.steps.extend(SQUARES[remaining.counted_ranks()].iter().map(|square| Steps::new(square, stride)));
+        let steps = first_step..self.steps.len();
+        self.cases.push(Case { placing, stride, terms: terms as usize, remaining, own_hits, steps });
+    }
+
+    /// Counts the blocks after a case's first.
+    #[inline(always)]
+    fn count_to_end(&mut self, task: &mut Task<B>, vector: Vector, mut first: Lanes) -> Option<()> {
+        loop {
+            if self.counter.is_full() {
+                self.sift(task, vector)?;
+            }
+            let case = &self.cases[usize::from(first.case)];
+            first.term += BLOCK as u16;
+            if usize::from(first.term) >= case.terms {
+                return Some(());
+            }
+            self.counter.count_on(task.simd, case.block(task.simd, &self.steps, first));
+        }
+    }
+
+    /// Passes on the survivors that can still fill a window once the multiples of 9 and 25 are in view.
+    #[inline(always)]
+    fn sift(&mut self, task: &mut Task<B>, Vector { batch, skipped, index }: Vector) -> Option<()> {
+        let (holes, frames) = (task.windows.holes, task.stretch.frames);
+        let mut len = self.suspects.len;
+        for (survivors, hits) in self.counter.take_survivors() {
+            let number = usize::from(survivors.case);
+            let (case, first_terms) = (&self.cases[number], &self.first_terms[number]);
+            let shift = skipped + u64::from(survivors.term) * case.stride;
+            let (spare, ranks) = (case.remaining.wild - u32::from(case.own_hits), case.remaining.ranks as u16);
             for lane in each_bit(survivors.lanes).map(|lane| lane as usize % MAX_LANES) {
-                let progression = batch.get(usize::from(survivors.index) + lane);
-                let frame = progression.first + skipped + u64::from(survivors.term) * stride;
-                let small = small_squares(frame);
-                let at_most_covered = (progression.labelled | (progression.open & small)).count_ones()
-                    + u32::from(hits[lane])
-                    + remaining.wild;
+                let index = (index + lane) % BATCH;
+                let frame = batch.first[index] + u64::from(first_terms.0[lane]) * batch.stride + shift;
+                let (shape, extent, small) = (batch.shapes[index], batch.extents[index], small_squares(frame));
+                let unplaced = u32::from(hits.0[lane]) + spare;
+                self.suspects.list[len % MAX_SUSPECTS] =
+                    Suspect { frame, shape, extent, unplaced: unplaced as u16, ranks };
                 // A label is the smallest prime that serves, so a labelled hole is no multiple of 9 or 25.
-                if (progression.labelled & small == 0)
-                    & (at_most_covered >= task.windows.holes)
-                    & (frame < task.stretch.frames)
-                {
-                    task.confirm_frame(Progression { first: frame, ..progression }, remaining)?;
-                }
+                len += usize::from(
+                    (shape.labelled & small == 0) & (shape.filled(small) + unplaced >= holes) & (frame < frames),
+                );
             }
         }
-        Some(())
+        self.suspects.len = len;
+        if len >= ENOUGH_SUSPECTS { task.confirm_suspects(&mut self.suspects, batch.remaining) } else { Some(()) }
+    }
+
+    #[inline(always)]
+    fn end(&mut self, task: &mut Task<B>, batch: Batch) -> Option<()> {
+        task.confirm_suspects(&mut self.suspects, batch.remaining)?;
+        let work: usize = self.cases.iter().map(|case| (case.terms + 4) * case.steps.len()).sum();
+        task.spend(work * batch.shapes.len() / B::LANES)
+    }
+}
+
+impl Case {
+    #[inline(always)]
+    fn block<'a, B: Backend>(&self, simd: B, steps: &'a [Steps], first: Lanes) -> Block<'a, B::Vector> {
+        // One label may be 5, which is not counted.
+        let too_few = (self.remaining.labels as u16 + self.own_hits).wrapping_sub(2);
+        Block {
+            first,
+            terms: self.terms - usize::from(first.term),
+            too_few: simd.splat(Splat::new(too_few)),
+            steps: &steps[self.steps.clone()],
+        }
     }
 }

@@ -8,11 +8,14 @@
 mod anchor;
 mod batch;
 mod confirm;
+mod count;
 mod fraction;
 mod large;
 mod leaf;
 mod partners;
+mod placements;
 mod repeats;
+mod singles;
 mod stretch;
 mod tree;
 mod tuning;
@@ -24,6 +27,7 @@ use std::sync::OnceLock;
 use anchor::AnchorMemory;
 use confirm::Found;
 use partners::PartnerTable;
+use placements::Placements;
 use repeats::Repeats;
 use stretch::Stretch;
 use tuning::Thresholds;
@@ -51,7 +55,9 @@ pub(crate) struct DescentPlan {
     /// The ranks of the anchor primes of each task.
     anchor_groups: Vec<Range<usize>>,
     segments: u64,
+    /// Built by the first task, so that planning is quick.
     partners: OnceLock<PartnerTable>,
+    placements: OnceLock<Vec<Placements>>,
 }
 
 impl DescentPlan {
@@ -79,7 +85,16 @@ impl DescentPlan {
         }
         // A stretch's positions begin up to 1024 before it and end a little after.
         let segments = (thresholds.stretch_width + 1024).div_ceil(thresholds.segment_width);
-        Self { range, windows, thresholds, primes, anchor_groups, segments, partners: OnceLock::new() }
+        Self {
+            range,
+            windows,
+            thresholds,
+            primes,
+            anchor_groups,
+            segments,
+            partners: OnceLock::new(),
+            placements: OnceLock::new(),
+        }
     }
 
     fn tasks_per_stretch(&self) -> u64 {
@@ -94,10 +109,7 @@ impl DescentPlan {
     pub(crate) fn cuts(&self) -> impl Iterator<Item = u128> {
         let Thresholds { stretch_width, largest_anchor, segment_width, .. } = self.thresholds;
         let groups = self.anchor_groups.iter().map(|ranks| ranks.end as u64);
-        [self.windows.holes.into(), stretch_width, largest_anchor, segment_width]
-            .into_iter()
-            .chain(groups)
-            .map(u128::from)
+        [stretch_width, largest_anchor, segment_width].into_iter().chain(groups).map(u128::from)
     }
 
     fn stretch_range(&self, index: u64) -> SearchRange {
@@ -129,8 +141,8 @@ impl<'a> WithBackend for &'a DescentPlan {
     type Output = Box<dyn DescentWorker + 'a>;
 
     fn with<B: Backend>(self, simd: B) -> Self::Output {
-        let (stretch, anchor_memory) = (Stretch::new(self.stretch_range(0)), AnchorMemory::new(self.windows.labels));
-        Box::new(Worker { plan: self, simd, stretch, anchor_memory, repeats: Repeats::default() })
+        let (stretch, anchor_memory) = (Stretch::new(self.stretch_range(0)), AnchorMemory::new());
+        Box::new(Worker { plan: self, simd, stretch, anchor_memory, repeats: Repeats::new() })
     }
 }
 
@@ -146,6 +158,7 @@ impl<B: Backend> DescentWorker for Worker<'_, B> {
             windows: &plan.windows,
             thresholds: &plan.thresholds,
             partners: plan.partners.get_or_init(|| PartnerTable::new(plan.primes)),
+            placements: plan.placements.get_or_init(|| Placements::all(&plan.windows)),
             stretch: &self.stretch,
             found: Found::new(),
             keep_going,
@@ -168,6 +181,8 @@ struct Task<'a, B: Backend> {
     windows: &'a Windows,
     thresholds: &'a Thresholds,
     partners: &'a PartnerTable,
+    /// From depth 1.
+    placements: &'a [Placements],
     stretch: &'a Stretch,
     found: Found,
     keep_going: &'a mut dyn FnMut() -> bool,

@@ -20,6 +20,18 @@ pub(super) const ROWS: usize = 48;
 #[repr(align(64))]
 pub(super) struct Row(pub(super) [f64; CHAINS]);
 
+impl Row {
+    /// The result is a fresh array, so the compiler sees that it overlaps no input, and vectorises the loop.
+    #[inline(always)]
+    fn from_fn(value: impl Fn(usize) -> f64) -> Self {
+        let mut row = [0.0; CHAINS];
+        for (chain, slot) in row.iter_mut().enumerate() {
+            *slot = value(chain);
+        }
+        Self(row)
+    }
+}
+
 /// The primes from 5 up, as floats. The last row is filled up with ones.
 pub(super) struct PartnerTable {
     pub(super) primes: Vec<Row>,
@@ -38,6 +50,8 @@ impl PartnerTable {
 /// An anchor prime, and the values of k that it has in the stretch.
 pub(super) struct Pairing {
     prime: u64,
+    float_prime: f64,
+    reciprocal: f64,
     first_multiple: f64,
     multiples: f64,
     reach: u32,
@@ -51,45 +65,59 @@ fn to_lane(fraction: f64) -> i32 {
 
 impl Pairing {
     pub(super) fn new(prime: u64, first_multiple: u128, multiples: u64, reach: u32) -> Self {
-        Self { prime, first_multiple: first_multiple as f64, multiples: multiples as f64, reach }
+        let float_prime = prime as f64;
+        Self {
+            prime,
+            float_prime,
+            reciprocal: 1.0 / float_prime,
+            first_multiple: first_multiple as f64,
+            multiples: multiples as f64,
+            reach,
+        }
+    }
+
+    #[inline(always)]
+    fn multiply(&self, a: &Row, b: &Row) -> Row {
+        Row::from_fn(|chain| centred_remainder(a.0[chain] * b.0[chain], self.float_prime, self.reciprocal))
     }
 
     /// Writes m / r² for each prime r of the rows from `first_row` on. Only those below the anchor prime mean anything.
     #[inline(always)]
     pub(super) fn invert(&self, table: &PartnerTable, first_row: usize, slopes: &mut [Row]) {
-        let p = self.prime as f64;
-        let (over_p, over_square) = (1.0 / p, 1.0 / (p * p));
+        let (p, over_p) = (self.float_prime, self.reciprocal);
+        let over_square = 1.0 / (p * p);
         let reduce = |value: f64| centred_remainder(value, p, over_p);
         let primes = &table.primes[first_row..][..slopes.len()];
         // The anchor prime itself may be in the last row, and would turn its chain to 0.
-        let invertible = |r: f64| if r < p { r } else { 1.0 };
+        let last_row = Row::from_fn(|chain| primes[primes.len() - 1].0[chain].min(p - 1.0));
+        let row = |index: usize| if index + 1 == primes.len() { &last_row } else { &primes[index] };
 
-        let mut product = [1.0; CHAINS];
-        for (before, row) in slopes.iter_mut().zip(primes) {
-            before.0 = product;
-            for (product, &r) in product.iter_mut().zip(&row.0) {
-                *product = reduce(*product * invertible(r));
-            }
+        let mut product = Row([1.0; CHAINS]);
+        for (index, before) in slopes.iter_mut().enumerate() {
+            *before = product;
+            product = self.multiply(&product, row(index));
         }
         // Fermat: the inverse is the power p − 2.
         let mut inverse = product;
         for bit in (0..(self.prime - 2).ilog2()).rev() {
-            inverse.iter_mut().for_each(|value| *value = reduce(*value * *value));
+            inverse = self.multiply(&inverse, &inverse);
             if (self.prime - 2) >> bit & 1 == 1 {
-                inverse.iter_mut().zip(product).for_each(|(value, factor)| *value = reduce(*value * factor));
+                inverse = self.multiply(&inverse, &product);
             }
         }
-        let reciprocals = &table.reciprocal_squares[first_row..][..slopes.len()];
-        for ((slope, row), reciprocal) in slopes.iter_mut().zip(primes).zip(reciprocals).rev() {
-            for (chain, inverse) in inverse.iter_mut().enumerate() {
-                let r = invertible(row.0[chain]);
-                let w = reduce(*inverse * slope.0[chain]);
-                *inverse = reduce(*inverse * r);
+        for (index, slope) in slopes.iter_mut().enumerate().rev() {
+            *slope = self.multiply(&inverse, slope);
+            inverse = self.multiply(&inverse, row(index));
+        }
+        for (index, slope) in slopes.iter_mut().enumerate() {
+            let (row, reciprocals) = (row(index), &table.reciprocal_squares[first_row + index]);
+            *slope = Row::from_fn(|chain| {
                 // r·w = 1 + e·p, so u = w²(1 − 2ep) is 1/r² modulo p², and u·r² = 1 + m·p².
+                let (r, w) = (row.0[chain], slope.0[chain]);
                 let e = round(r * w * over_p);
                 let u = w * w - 2.0 * p * reduce(e * reduce(w * w));
-                slope.0[chain] = (u - reciprocal.0[chain]) * over_square;
-            }
+                (u - reciprocals.0[chain]) * over_square
+            });
         }
     }
 

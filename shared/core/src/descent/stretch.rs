@@ -1,8 +1,8 @@
 //! A stretch of a range, narrow enough that positions in it fit 63 bits, with what all its tasks need.
 
-use super::batch::SPREAD_SHIFT;
-use super::fraction::{LaneMap, Map, SQUARES};
-use super::window::{ANCHOR, SMALL_PERIOD};
+use super::fraction::{LaneMap, Map, SIGN_BIAS, SQUARES};
+use super::placements::SPREAD_SHIFT;
+use super::window::{ANCHOR, FRAME_TOP, SMALL_PERIOD, WINDOW_DISTANCE};
 use crate::SearchRange;
 use crate::primes::{cube_root, prime_list};
 use crate::simd::Splat;
@@ -29,9 +29,17 @@ pub(super) struct Residue {
     pub(super) per_spread: Splat,
 }
 
+impl Residue {
+    /// The bit of the square's multiple in a frame, if it has one. From 49 up it cannot have two.
+    #[inline(always)]
+    pub(super) fn multiple_in(&self, frame: u64) -> u32 {
+        ((1u64 << FRAME_TOP) >> self.map.apply(frame + u64::from(FRAME_TOP)).min(63)) as u32
+    }
+}
+
 impl Stretch {
     pub(super) fn new(range: SearchRange) -> Self {
-        // The first window of a gap lies within 16 of its start, so its anchor is one of `from..to + 16`.
+        // A gap has a window among its first members, so its anchor is less than `WINDOW_DISTANCE` past its start.
         let first_frame = range.from().saturating_sub(ANCHOR.into());
         let base = first_frame - first_frame % u128::from(SMALL_PERIOD);
         let residues = SQUARES.iter().map(|square| {
@@ -39,10 +47,16 @@ impl Stretch {
             let map = square.map(origin, 1);
             // 25 would not fit, and is never tested on lanes.
             let per_spread = Splat::new((1u64 << (32 - SPREAD_SHIFT)).div_ceil(square.value) as u16);
-            Residue { origin, map, on_lanes: map.on_lanes(), per_spread }
+            Residue { origin, map, on_lanes: map.on_lanes(SIGN_BIAS), per_spread }
         });
         // Another 1024 is far more than any gap runs past the end.
         let trial_primes = prime_list(cube_root(range.to() + 1024));
-        Self { range, base, frames: (range.to() - base) as u64 + 1, trial_primes, residues: residues.collect() }
+        Self {
+            range,
+            base,
+            frames: (range.to() - base) as u64 + u64::from(WINDOW_DISTANCE - 1 - ANCHOR),
+            trial_primes,
+            residues: residues.collect(),
+        }
     }
 }

@@ -16,6 +16,9 @@ pub(super) const SMALL_PERIOD: u64 = 900;
 /// Longer gaps are found by their first twelve.
 const MAX_HOLES: u32 = 12;
 
+/// Any 18 integers in a row hold a window that begins just past a multiple of 4.
+pub(super) const WINDOW_DISTANCE: u32 = 18;
+
 static SMALL_SQUARES: [u32; SMALL_PERIOD as usize] = {
     let mut frames = [0; SMALL_PERIOD as usize];
     let mut frame = 0;
@@ -67,9 +70,18 @@ pub(super) struct Windows {
 impl Windows {
     pub(super) fn new(min_length: u32) -> Self {
         let holes = (min_length - min_length.div_ceil(4)).min(MAX_HOLES);
+        // Where its windows may begin, modulo 4. A gap of 17 has 13 holes unless it has a window that begins at 1, so
+        // it has one at 1 or 2.
+        let beginnings = match min_length {
+            ..17 => 1..=3,
+            17 => 1..=2,
+            WINDOW_DISTANCE.. => 1..=1,
+        };
         let around_anchor: [Vec<u32>; 4] = array::from_fn(|class| {
             let bits: Vec<u32> = (0..=FRAME_TOP).filter(|bit| !(class as u32 + bit).is_multiple_of(4)).collect();
-            let rows = bits.windows(holes as usize).filter(|row| row.contains(&ANCHOR));
+            let rows = bits
+                .windows(holes as usize)
+                .filter(|row| row.contains(&ANCHOR) && beginnings.contains(&((class as u32 + row[0]) % 4)));
             rows.map(|row| row.iter().map(|bit| 1 << bit).sum()).collect()
         });
         let companions = around_anchor.each_ref().map(|windows| {

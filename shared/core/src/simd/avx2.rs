@@ -1,5 +1,6 @@
 //! The back end for 256-bit vectors.
 
+use std::arch::asm;
 use std::arch::x86_64::*;
 
 use super::{Backend, MAX_LANES, Splat};
@@ -25,6 +26,18 @@ fn with_features<R>(kernel: impl FnOnce() -> R) -> R {
     kernel()
 }
 
+/// The compiler rewrites the intrinsic into a longer sequence when it stands in a loop.
+#[target_feature(enable = "avx2")]
+#[inline]
+fn mul_high(a: __m256i, b: __m256i) -> __m256i {
+    let product;
+    // SAFETY: the instruction belongs to the enabled feature, and touches only the registers named.
+    unsafe {
+        asm!("vpmulhuw {}, {}, {}", lateout(ymm_reg) product, in(ymm_reg) a, in(ymm_reg) b, options(pure, nomem, nostack, preserves_flags))
+    };
+    product
+}
+
 impl Backend for Avx2 {
     type Vector = __m256i;
     const LANES: usize = 16;
@@ -33,6 +46,12 @@ impl Backend for Avx2 {
     fn enter<R>(self, kernel: impl FnOnce() -> R) -> R {
         // SAFETY: `self` proves the features.
         unsafe { with_features(kernel) }
+    }
+
+    #[inline(always)]
+    fn prefetch(self, address: *const u64) {
+        // SAFETY: every x86-64 processor has the instruction, and it cannot fault.
+        unsafe { _mm_prefetch::<_MM_HINT_T0>(address.cast()) }
     }
 
     #[inline(always)]
@@ -68,7 +87,7 @@ impl Backend for Avx2 {
     #[inline(always)]
     fn mul_high(self, a: __m256i, b: __m256i) -> __m256i {
         // SAFETY: `self` proves AVX2.
-        unsafe { _mm256_mulhi_epu16(a, b) }
+        unsafe { mul_high(a, b) }
     }
 
     #[inline(always)]

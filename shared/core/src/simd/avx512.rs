@@ -1,5 +1,6 @@
 //! The back end for 512-bit vectors.
 
+use std::arch::asm;
 use std::arch::x86_64::*;
 
 use super::{Backend, MAX_LANES, Splat};
@@ -26,6 +27,29 @@ fn with_features<R>(kernel: impl FnOnce() -> R) -> R {
     kernel()
 }
 
+// The compiler rewrites the intrinsics for these two into longer sequences when they stand in a loop.
+
+#[target_feature(enable = "avx512bw")]
+#[inline]
+fn mul_high(a: __m512i, b: __m512i) -> __m512i {
+    let product;
+    // SAFETY: the instruction belongs to the enabled feature, and touches only the registers named.
+    unsafe {
+        asm!("vpmulhuw {}, {}, {}", lateout(zmm_reg) product, in(zmm_reg) a, in(zmm_reg) b, options(pure, nomem, nostack, preserves_flags))
+    };
+    product
+}
+
+#[target_feature(enable = "avx512bw")]
+#[inline]
+fn masked_add(mut sum: __m512i, lanes: u32, addend: __m512i) -> __m512i {
+    // SAFETY: the instruction belongs to the enabled feature, and touches only the registers named.
+    unsafe {
+        asm!("vpaddw {0}{{{1}}}, {0}, {2}", inout(zmm_reg) sum, in(kreg) lanes, in(zmm_reg) addend, options(pure, nomem, nostack, preserves_flags))
+    };
+    sum
+}
+
 impl Backend for Avx512 {
     type Vector = __m512i;
     const LANES: usize = 32;
@@ -34,6 +58,12 @@ impl Backend for Avx512 {
     fn enter<R>(self, kernel: impl FnOnce() -> R) -> R {
         // SAFETY: `self` proves the features.
         unsafe { with_features(kernel) }
+    }
+
+    #[inline(always)]
+    fn prefetch(self, address: *const u64) {
+        // SAFETY: every x86-64 processor has the instruction, and it cannot fault.
+        unsafe { _mm_prefetch::<_MM_HINT_T0>(address.cast()) }
     }
 
     #[inline(always)]
@@ -69,7 +99,7 @@ impl Backend for Avx512 {
     #[inline(always)]
     fn mul_high(self, a: __m512i, b: __m512i) -> __m512i {
         // SAFETY: `self` proves AVX-512 BW.
-        unsafe { _mm512_mulhi_epu16(a, b) }
+        unsafe { mul_high(a, b) }
     }
 
     #[inline(always)]
@@ -81,7 +111,7 @@ impl Backend for Avx512 {
     #[inline(always)]
     fn count_below(self, counts: __m512i, a: __m512i, b: __m512i) -> __m512i {
         // SAFETY: `self` proves AVX-512 BW.
-        unsafe { _mm512_mask_sub_epi16(counts, self.below(a, b), counts, _mm512_set1_epi16(-1)) }
+        unsafe { masked_add(counts, self.below(a, b), _mm512_set1_epi16(1)) }
     }
 
     #[inline(always)]

@@ -48,6 +48,10 @@ pub(crate) trait Backend: Copy + Send + 'static {
     /// Adds 1 to `counts` in each lane in which `a < b`, both taken as signed.
     fn count_below(self, counts: Self::Vector, a: Self::Vector, b: Self::Vector) -> Self::Vector;
 
+    /// Asks for the memory at `address`, which need not be valid, to be brought into the cache.
+    #[inline(always)]
+    fn prefetch(self, _address: *const u64) {}
+
     /// Copies the `values` below `limit` to the front of `to`, in order, and says how many. `to` is as long as `values`.
     #[inline(always)]
     fn keep_below(self, values: &[u64], limit: u64, to: &mut [u64]) -> usize {
