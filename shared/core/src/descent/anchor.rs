@@ -14,6 +14,7 @@ use super::placements::MAX_DEPTH;
 use super::repeats::Repeats;
 use super::singles::Singles;
 use super::tree::{Level, Node, Tests};
+use super::tuning::square_tail;
 use super::window::{ANCHOR, FRAME_TOP, small_squares};
 use crate::simd::Backend;
 
@@ -101,9 +102,7 @@ impl<B: Backend> Task<'_, B> {
         // Where a square is below the frames in a root, every slot has hits.
         let terms = self.stretch.frames / (4 * anchors.square);
         let dense = SQUARES.partition_point(|square| square.value <= terms).clamp(anchors.cut, anchors.rank);
-        let tail = |rank: usize| {
-            SQUARES.get(rank).map_or(0.0, |square| crate::descent::tuning::square_tail(square.value.isqrt()))
-        };
+        let tail = |rank: usize| SQUARES.get(rank).map_or(0.0, |square| square_tail(square.value.isqrt()));
         repeats.reset(((tail(anchors.cut) - tail(anchors.rank)) * (terms * level.slots.len as u64) as f64) as usize, 0);
         memory.inverses.clear();
 

@@ -160,3 +160,24 @@ impl<B: Backend> Counter<B> {
         self.gathered = gathered;
     }
 }
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::descent::fraction::SQUARES;
+
+    #[test]
+    fn the_steps_lose_all_of_their_allowance_at_worst() {
+        let square = &SQUARES[100];
+        for terms in [1, 2, 8, 16, 64] {
+            let loss_at = |stride: u64| {
+                let (steps, term) = (Steps::new(square, stride), terms as u64 - 1);
+                let stepped = term / 8 * u64::from(steps.block.value()) + term % 8 * u64::from(steps.frame.value());
+                // The first frame lies just under the next unit.
+                let exact = ((term * stride % square.value) << 16).div_ceil(square.value);
+                exact.wrapping_sub(stepped) as u16
+            };
+            assert_eq!((0..square.value).map(loss_at).max(), Some(Steps::loss(terms)), "{terms} terms");
+        }
+    }
+}

@@ -94,6 +94,11 @@ impl Map {
             digits: [digit(0), digit(1), digit(2), digit(3), digit(4)],
         }
     }
+
+    /// The most that the lanes give, before any offset, where the exact value is at most `value`.
+    pub(super) fn highest_on_lanes(&self, value: u64) -> u16 {
+        ((value << 16) / self.modulus + u64::from(LANE_ERROR)).min(u16::MAX.into()) as u16
+    }
 }
 
 /// A [`Map`] that takes positions as four 16-bit limbs, and gives 16-bit fractions.
@@ -135,4 +140,43 @@ pub(super) fn round_to_integer(value: f64) -> i64 {
 #[inline(always)]
 pub(super) fn centred_remainder(value: f64, modulus: f64, reciprocal: f64) -> f64 {
     value - round(value * reciprocal) * modulus
+}
+
+#[cfg(test)]
+mod tests {
+    use proptest::prelude::*;
+
+    use super::*;
+    use crate::descent::tests::{apply_on_lanes, seeded};
+
+    #[test]
+    fn the_lanes_lose_all_of_their_allowance_at_worst() {
+        // Large limbs and digits, with every discarded part just under a whole unit.
+        let digit = 0xf001;
+        let limb = (0xff00..=0xffff).max_by_key(|limb| limb * digit % 0x1_0000).unwrap();
+        let position = limb * 0x1_0001_0001_0001;
+        let map = Map { origin: (1 << 48) - 1, slope: u128::MAX / 0xffff * u128::from(digit), modulus: 49 };
+        let exact = map.slope.wrapping_mul(position.into()).wrapping_add(u128::from(map.origin) << 64);
+        assert_eq!(apply_on_lanes(&map.on_lanes(0), position), (exact >> 112) as u16);
+    }
+
+    proptest! {
+        #![proptest_config(seeded(2000))]
+
+        #[test]
+        fn maps_are_exact_and_their_lanes_err_upwards(
+            rank in prop_oneof![0..30usize, 0..SQUARES.len(), Just(SQUARES.len() - 1)],
+            (origin, factor) in any::<(u64, u64)>(),
+            position in prop_oneof![Just(0), 0..1u64 << 63, (1 << 63) - 1000..1u64 << 63],
+        ) {
+            let square = &SQUARES[rank];
+            let (origin, factor) = (origin % square.value, factor % square.value);
+            let map = square.map(origin as u32, factor as u32);
+            let exact = (origin + position) % square.value * factor % square.value;
+            prop_assert_eq!(map.apply(position), exact);
+            let on_lanes = apply_on_lanes(&map.on_lanes(0), position);
+            prop_assert!(on_lanes.wrapping_sub(((exact << 16) / square.value) as u16) <= LANE_ERROR);
+            prop_assert!(on_lanes <= map.highest_on_lanes(exact));
+        }
+    }
 }

@@ -8,14 +8,15 @@ use std::sync::LazyLock;
 use super::Task;
 use super::fraction::round_to_integer;
 use super::repeats::Repeats;
-use super::tuning::square_tail;
+use super::tuning::listed_density;
+use super::window::ANCHOR;
 use crate::primes::prime_list;
 use crate::simd::Backend;
 
 /// Primes or cofactors taken side by side.
 const BLOCK: usize = 256;
 /// Cells are wide enough that few positions lie near an edge, and narrow enough that few share one by chance.
-const CELL_BITS: u32 = 15;
+pub(super) const CELL_BITS: u32 = 15;
 /// From here up, a float gives an integer below 2^84 over the square to within a quarter.
 const FLOAT_QUOTIENT_SQUARE: u64 = 1 << 35;
 
@@ -48,12 +49,12 @@ impl<B: Backend> Task<'_, B> {
         let reach = u64::from(self.windows.reach);
         let start = index * self.thresholds.segment_width;
         // The lower of a pair lies in the segment, so the higher may lie past it.
-        let end = (start + self.thresholds.segment_width).min(self.stretch.frames + 2 * reach) + reach;
+        let end = (start + self.thresholds.segment_width).min(self.stretch.frames + u64::from(ANCHOR)) + reach;
         if start >= end {
             return Some(());
         }
         let segment = Segment { start, end, first: self.stretch.base + u128::from(start) };
-        repeats.reset((0.9 * square_tail(self.thresholds.largest_anchor) * (end - start) as f64) as usize, CELL_BITS);
+        repeats.reset((listed_density(self.thresholds.largest_anchor) * (end - start) as f64) as usize, CELL_BITS);
         self.simd.enter(
             #[inline(always)]
             || {

@@ -312,3 +312,55 @@ impl Case {
         }
     }
 }
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::SearchRange;
+    use crate::descent::placements::SPREAD_SHIFT;
+    use crate::descent::stretch::Stretch;
+    use crate::descent::tests::apply_on_lanes;
+    use crate::simd::Baseline;
+
+    #[test]
+    fn a_hit_at_either_end_of_an_extent_is_counted_whatever_the_steps_lose() {
+        let (simd, loss) = (Baseline, 9);
+        let splat = |value: u64| simd.splat(Splat::new(value as u16));
+        let stretch = Stretch::new(SearchRange::new(1, 2, 10).unwrap());
+        for (residue, spread) in
+            stretch.residues[1..200].iter().flat_map(|residue| (0..=30).map(move |spread| (residue, spread)))
+        {
+            // Position 0 is a multiple of every square.
+            for top in [0, spread] {
+                let gauge = Margins::new(simd, loss).gauge(
+                    simd,
+                    residue,
+                    &[top, 0, 0, 0].map(splat),
+                    splat(spread << SPREAD_SHIFT),
+                );
+                for lost in [0, loss + LANE_ERROR * u16::from(top == 0)] {
+                    let fraction = simd.add(gauge.fraction, splat(lost.wrapping_neg().into()));
+                    assert_ne!(simd.below(fraction, gauge.limit), 0, "top {top}, spread {spread}, lost {lost}");
+                }
+            }
+        }
+    }
+
+    #[test]
+    fn placing_on_lanes_is_exact_and_loses_all_of_its_allowance_at_worst() {
+        let names_every_term = |square: u64| u64::from(LANE_ERROR + 1) * square < 1 << 16;
+        assert_eq!(SQUARES.iter().take_while(|square| names_every_term(square.value)).count(), LANE_PLACED_RANKS);
+
+        let (square, other) = (&SQUARES[LANE_PLACED_RANKS - 1], &SQUARES[3]);
+        let map = square.map(12, 345);
+        for hole in (0..100_000).map(|index| index * 0x1234_5678_9abc) {
+            assert_eq!((u64::from(apply_on_lanes(&map.on_lanes(1), hole)) * square.value) >> 16, map.apply(hole));
+        }
+        let loss = |(stride, term): (u64, u64)| {
+            let moved = (term * (other.fraction(stride) >> 32)) >> 16;
+            ((term * stride % other.value) << 16).div_ceil(other.value).wrapping_sub(moved) as u16
+        };
+        let moves = (0..other.value).flat_map(|stride| (0..square.value).map(move |term| (stride, term)));
+        assert_eq!(moves.map(loss).max(), Some(PLACING_LOSS));
+    }
+}

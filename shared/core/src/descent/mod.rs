@@ -17,6 +17,8 @@ mod placements;
 mod repeats;
 mod singles;
 mod stretch;
+#[cfg(test)]
+mod tests;
 mod tree;
 mod tuning;
 mod window;
@@ -45,16 +47,22 @@ pub(crate) const MIN_LENGTH: u32 = 10;
 /// About the processor cycles between two polls for cancellation.
 const POLL_CYCLES: usize = 1 << 22;
 
-/// A range cut into stretches, each of which has the same list of tasks: groups of anchors, then segments.
+/// What one task does in its stretch.
+enum Work {
+    /// The anchor primes of these ranks.
+    Anchors(Range<usize>),
+    /// These segments of the listing of large multiples.
+    Segments(Range<u64>),
+}
+
+/// A range cut into stretches, each of which has the same list of tasks.
 pub(crate) struct DescentPlan {
     range: SearchRange,
     windows: Windows,
     thresholds: Thresholds,
     /// The primes from 5 to the largest anchor.
     primes: &'static [u32],
-    /// The ranks of the anchor primes of each task.
-    anchor_groups: Vec<Range<usize>>,
-    segments: u64,
+    tasks: Vec<Work>,
     /// Built by the first task, so that planning is quick.
     partners: OnceLock<PartnerTable>,
     placements: OnceLock<Vec<Placements>>,
@@ -71,34 +79,30 @@ impl DescentPlan {
         let primes = &table[2..table.partition_point(|&prime| u64::from(prime) <= thresholds.largest_anchor)];
         // The second largest of n labels has rank n − 2 or more.
         let ranks = windows.labels as usize - 2..primes.len();
-        let cost =
-            |rank: usize| tuning::anchor_nanoseconds(rank, thresholds.stretch_width / u64::from(primes[rank]).pow(2));
-        let group_cost = ranks.clone().map(cost).sum::<f64>() / 2000.0;
-        let mut anchor_groups = Vec::new();
+        let cost = |rank: usize| thresholds.anchor_nanoseconds(rank, primes[rank].into());
+        // A stretch's positions begin under 1000 before it, and end under 24 after it.
+        let segments = (thresholds.stretch_width + 1024).div_ceil(thresholds.segment_width);
+        let segment_cost = thresholds.segment_nanoseconds();
+        let task_cost = tuning::task_nanoseconds(ranks.clone().map(cost).sum::<f64>() + segments as f64 * segment_cost);
+
+        let mut tasks = Vec::new();
         let (mut first, mut spent) = (ranks.start, 0.0);
         for rank in ranks {
             spent += cost(rank);
-            if spent >= group_cost || rank + 1 == primes.len() {
-                anchor_groups.push(first..rank + 1);
+            if spent >= task_cost || rank + 1 == primes.len() {
+                tasks.push(Work::Anchors(first..rank + 1));
                 (first, spent) = (rank + 1, 0.0);
             }
         }
-        // A stretch's positions begin up to 1024 before it and end a little after.
-        let segments = (thresholds.stretch_width + 1024).div_ceil(thresholds.segment_width);
-        Self {
-            range,
-            windows,
-            thresholds,
-            primes,
-            anchor_groups,
-            segments,
-            partners: OnceLock::new(),
-            placements: OnceLock::new(),
-        }
+        let group = ((task_cost / segment_cost) as u64).max(1);
+        tasks.extend(
+            (0..segments).step_by(group as usize).map(|first| Work::Segments(first..segments.min(first + group))),
+        );
+        Self { range, windows, thresholds, primes, tasks, partners: OnceLock::new(), placements: OnceLock::new() }
     }
 
     fn tasks_per_stretch(&self) -> u64 {
-        self.anchor_groups.len() as u64 + self.segments
+        self.tasks.len() as u64
     }
 
     pub(crate) fn task_count(&self) -> u64 {
@@ -108,7 +112,10 @@ impl DescentPlan {
     /// The numbers that say which gaps each task is bound to find.
     pub(crate) fn cuts(&self) -> impl Iterator<Item = u128> {
         let Thresholds { stretch_width, largest_anchor, segment_width, .. } = self.thresholds;
-        let groups = self.anchor_groups.iter().map(|ranks| ranks.end as u64);
+        let groups = self.tasks.iter().map(|work| match work {
+            Work::Anchors(ranks) => ranks.end as u64,
+            Work::Segments(segments) => segments.end,
+        });
         [stretch_width, largest_anchor, segment_width].into_iter().chain(groups).map(u128::from)
     }
 
@@ -165,11 +172,12 @@ impl<B: Backend> DescentWorker for Worker<'_, B> {
             cycles_to_poll: 0,
         };
         task.spend(1)?;
-        match plan.anchor_groups.get(index as usize) {
-            Some(ranks) => {
-                ranks.clone().try_for_each(|rank| task.search_anchor(rank, &mut self.anchor_memory, &mut self.repeats))
+        let repeats = &mut self.repeats;
+        match &plan.tasks[index as usize] {
+            Work::Anchors(ranks) => {
+                ranks.clone().try_for_each(|rank| task.search_anchor(rank, &mut self.anchor_memory, repeats))
             }
-            None => task.search_segment(index - plan.anchor_groups.len() as u64, &mut self.repeats),
+            Work::Segments(segments) => segments.clone().try_for_each(|segment| task.search_segment(segment, repeats)),
         }?;
         Some(task.found.into_iter().collect())
     }

@@ -163,3 +163,39 @@ pub(super) fn exact_step(slope: f64, square: u64) -> u64 {
     let step = lift(lift(step)) as u64;
     step.min(step.wrapping_sub(square))
 }
+
+#[cfg(test)]
+mod tests {
+    use proptest::prelude::*;
+
+    use super::*;
+    use crate::descent::tests::seeded;
+    use crate::primes::prime_list;
+
+    proptest! {
+        #![proptest_config(seeded(300))]
+
+        #[test]
+        fn a_meeting_at_the_first_or_last_anchor_is_seen_at_any_distance(
+            highest in prop_oneof![20..3000u64, 3000..MAX_ANCHOR_PRIME, Just(MAX_ANCHOR_PRIME)],
+            chain in 0..CHAINS,
+            distance in prop_oneof![Just(-15i128), Just(15), 1..15i128],
+            (multiples, at_last) in (1..1000u64, any::<bool>()),
+            height in prop_oneof![Just(0), 0..crate::SEARCH_LIMIT],
+        ) {
+            let primes = prime_list(highest);
+            let primes = &primes[2..primes.partition_point(|&prime| u64::from(prime) <= highest)];
+            let primes = &primes[primes.len().saturating_sub(CHAINS)..];
+            let chain = chain % (primes.len() - 1);
+            let (p, square) = (u128::from(primes[primes.len() - 1]), u128::from(primes[chain]).pow(2));
+            let (table, mut slopes) = (PartnerTable::new(primes), [Row([0.0; CHAINS])]);
+            Pairing::new(p as u64, 0, 1, 15).invert(&table, 0, &mut slopes);
+            let step = u128::from(exact_step(slopes[0].0[chain], square as u64));
+            prop_assert_eq!((step * p * p + 1) % square, 0);
+
+            let meeting = (distance * step as i128).rem_euclid(square as i128) as u128 + (height / (p * p * square) + 40) * square;
+            let first = meeting - if at_last { u128::from(multiples - 1) } else { 0 };
+            prop_assert_eq!(Pairing::new(p as u64, first, multiples, 15).may_meet(&table, 0, &slopes[0]) >> chain & 1, 1);
+        }
+    }
+}

@@ -6,7 +6,7 @@ use std::ops::Range;
 use super::Task;
 use super::batch::{BATCH, Batch, Positions, Slots, live_lanes};
 use super::confirm::Remaining;
-use super::fraction::{LANE_ERROR, Map, SIGN_BIAS, SQUARES};
+use super::fraction::{Map, SIGN_BIAS, SQUARES};
 use super::leaf::Leaf;
 use super::placements::{Extent, Shape};
 use super::tuning::{ENOUGH_SINGLES, RARE_SINGLES};
@@ -43,8 +43,7 @@ impl Singles {
         for rank in ranks.clone() {
             let square = &SQUARES[rank];
             let map = square.map(task.stretch.residues[rank].origin, inverses[rank]);
-            // The last term's fraction, rounded down, can come out too high by the lanes' error.
-            let highest = ((((terms - 1) << 16) / square.value) + u64::from(LANE_ERROR)).min(u16::MAX.into()) as u16;
+            let highest = map.highest_on_lanes(terms - 1);
             let count = simd.enter(
                 #[inline(always)]
                 || self.choose(simd, slots, map, highest),

@@ -1,73 +1,129 @@
 //! Every choice that trades one cost of the descent against another. None of them changes what is found.
 //!
-//! Only integer arithmetic and exactly rounded float operations are used, so that every computer cuts the same tasks.
+//! The thresholds use only integers and exactly rounded float operations, so that every computer cuts the same tasks.
 
 use super::fraction::SQUARES;
 use super::large::LARGEST_WHEEL_PRIME;
 use super::partners::MAX_ANCHOR_PRIME;
-use crate::SearchRange;
 use crate::primes::{PRIME_TABLE_LIMIT, cube_root};
+use crate::{SearchRange, density};
 
+/// The widest stretch, as a power of 2, for windows of 6 to 10 labels. Wider is cheaper per integer, but short gaps are
+/// so many that a task in a wide stretch would run for minutes.
+const STRETCH_BITS: [u32; 5] = [42, 48, 55, 60, 62];
+
+/// The largest anchor, over the cube root of the stretch. Pairs of primes below it cost its square, and listing the
+/// multiples above it costs its reciprocal.
+const ANCHOR_SCALE: f64 = 3.4;
+const LEAST_LARGEST_ANCHOR: u64 = 1000;
+
+/// Large multiples are listed by prime up to this many times the largest anchor, or twice the cube root of the height.
+/// Each such prime is visited in every segment; past them, three in four multiples listed have a composite root.
+const LISTED_SCALE: u64 = 12;
+
+/// A segment holds a position for every this many integers up to the largest listed prime, to repay the visits.
+const INTEGERS_PER_POSITION: u64 = 8;
+/// The most takes 75 MB.
+const SEGMENT_POSITIONS: [u64; 2] = [100_000, 7_500_000];
+
+/// Progressions with up to this many frames are tested. Each frame costs a little; children cost much, but are few.
+const LEAF_TERMS: u64 = 300;
+/// A vector is tested whole if one lane in this many has a frame. Below that, picking out the frames is cheaper.
+const LANES_PER_FRAME: u64 = 16;
+
+/// The cut among an anchor's partners, over the cube root of its multiples. A higher cut lists fewer hits, and leaves
+/// the tree more primes to test.
+const CUT_SCALE: f64 = 2.5;
+const LEAST_CUT: u64 = 120;
+/// A cut makes one more label wild, which is worth it only if it divides the tree's primes by this much.
+const CUT_GAIN: usize = 3;
+
+/// Singles are tested once there are this many: the sooner, the fewer primes the earliest of them are tried against.
 pub(super) const ENOUGH_SINGLES: usize = 256;
+/// Singles are picked out with a branch if under this many slots in 2^16 get one, and with a table otherwise.
 pub(super) const RARE_SINGLES: u16 = 400;
-fn env(name: &str, default: f64) -> f64 {
-    std::env::var(name).map_or(default, |v| v.parse().unwrap())
-}
+
+/// A stretch is cut into about this many tasks, so that 64 threads end together, unless they would be shorter than this.
+const TASKS_PER_STRETCH: f64 = 1000.0;
+const LEAST_TASK_NANOSECONDS: f64 = 1e6;
 
 #[derive(Clone, Copy, Debug)]
 pub(super) struct Thresholds {
     pub(super) stretch_width: u64,
+    /// Q: windows whose second largest label is above it are found by listing.
     pub(super) largest_anchor: u64,
     pub(super) largest_listed: u64,
     pub(super) segment_width: u64,
     pub(super) leaf_terms: u64,
-
+    pub(super) lanes_per_frame: u64,
     pub(super) cut_scale: f64,
     pub(super) least_cut: u64,
-    pub(super) margin: f64,
-    pub(super) lanes_per_frame: u64,
+    pub(super) cut_gain: usize,
 }
 
 impl Thresholds {
     pub(super) fn new(range: SearchRange, labels: u32) -> Self {
-        let widest = 1 << [42, 48, 55, 60, 62][labels as usize - 6];
-        let stretch_width = range.width().div_ceil(range.width().div_ceil(widest)) as u64;
-        let largest_anchor =
-            ((env("Q", 4.0) * cube_root(stretch_width.into()) as f64) as u64).clamp(1000, MAX_ANCHOR_PRIME);
-        let largest_listed = (env("R", 16.0) as u64 * largest_anchor)
-            .max(2 * cube_root(range.to()))
-            .clamp(LARGEST_WHEEL_PRIME, PRIME_TABLE_LIMIT);
-        let positions = (env("SEG", 2.0) * largest_listed as f64 / 16.0).clamp(1e5, 8e6);
-        let segment_width = (positions / (0.9 * square_tail(largest_anchor))) as u64;
+        let stretches = range.width().div_ceil(1 << STRETCH_BITS[labels as usize - 6]);
+        let stretch_width = range.width().div_ceil(stretches) as u64;
+        let largest_anchor = (ANCHOR_SCALE * cube_root(stretch_width.into()) as f64) as u64;
+        let largest_anchor = largest_anchor.clamp(LEAST_LARGEST_ANCHOR, MAX_ANCHOR_PRIME);
+        let largest_listed = (LISTED_SCALE * largest_anchor).max(2 * cube_root(range.to()));
+        let largest_listed = largest_listed.clamp(LARGEST_WHEEL_PRIME, PRIME_TABLE_LIMIT);
+        let positions = (largest_listed / INTEGERS_PER_POSITION).clamp(SEGMENT_POSITIONS[0], SEGMENT_POSITIONS[1]);
         Self {
             stretch_width,
             largest_anchor,
             largest_listed,
-            segment_width,
-            leaf_terms: env("X", 300.0) as u64,
-            cut_scale: env("P", 3.0),
-            least_cut: env("PM", 120.0) as u64,
-            lanes_per_frame: env("F", 16.0) as u64,
-            margin: env("M", 2.5),
+            segment_width: (positions as f64 / listed_density(largest_anchor)) as u64,
+            leaf_terms: LEAF_TERMS,
+            lanes_per_frame: LANES_PER_FRAME,
+            cut_scale: CUT_SCALE,
+            least_cut: LEAST_CUT,
+            cut_gain: CUT_GAIN,
         }
     }
 
-    pub(super) fn cut(&self, rank: usize, anchors: u64) -> usize {
-        let prime = ((self.cut_scale * cube_root(anchors.into()) as f64) as u64).max(self.least_cut).min(1 << 16);
-        let cut = SQUARES.partition_point(|square| square.value <= prime * prime);
-        if rank as f64 > self.margin * cut as f64 || rank > SQUARES.len() { cut } else { rank }
+    /// The rank from which the partners of an anchor prime have their hits listed: its own `rank`, if none have.
+    pub(super) fn cut(&self, rank: usize, multiples: u64) -> usize {
+        let prime = ((self.cut_scale * cube_root(multiples.into()) as f64) as u64).max(self.least_cut);
+        let cut = SQUARES.partition_point(|square| square.value <= prime.saturating_mul(prime));
+        if rank > self.cut_gain * cut || rank > SQUARES.len() { cut } else { rank }
+    }
+
+    /// A model of an anchor prime's cost, fitted to timings and good to a factor of 2.
+    pub(super) fn anchor_nanoseconds(&self, rank: usize, prime: u64) -> f64 {
+        let width = self.stretch_width as f64;
+        let with_cut = 20.0 * (cube_root((self.stretch_width / (prime * prime)).into()) as f64).powi(2);
+        let without_cut = 0.09 * width.sqrt() * width.sqrt().sqrt().sqrt().sqrt() / (1.0 + prime as f64 / 700.0);
+        15_000.0 + 2.0 * rank as f64 + with_cut.min(without_cut)
+    }
+
+    pub(super) fn segment_nanoseconds(&self) -> f64 {
+        8.0 * listed_density(self.largest_anchor) * self.segment_width as f64
     }
 }
 
-/// About the sum of 1/q² over the primes above `prime`.
+pub(super) fn task_nanoseconds(stretch_nanoseconds: f64) -> f64 {
+    (stretch_nanoseconds / TASKS_PER_STRETCH).max(LEAST_TASK_NANOSECONDS)
+}
+
+/// About the sum of 1/q² over the primes q above `prime`.
 pub(super) fn square_tail(prime: u64) -> f64 {
     1.0 / (prime as f64 * (0.7 * f64::from(prime.ilog2()) + 1.3))
 }
 
-pub(super) fn anchor_nanoseconds(rank: usize, anchors: u64) -> f64 {
-    1000.0 + 0.7 * rank as f64 + 3.0 * (cube_root(anchors.into()) as f64).powi(2)
+/// About the share of positions that are listed as multiples of squares above the largest anchor.
+pub(super) fn listed_density(largest_anchor: u64) -> f64 {
+    0.95 * square_tail(largest_anchor)
 }
 
+/// The descent's time on one recent core, fitted to timings: its tables, its tasks, and its exact tests.
 pub(crate) fn estimated_seconds(range: SearchRange) -> f64 {
-    0.01 + 3e-10 * (cube_root(range.width()) as f64).powi(2) + 1e-8 * cube_root(range.to()) as f64
+    let stretch = Thresholds::new(range, super::window::Windows::new(range.min_length()).labels).stretch_width;
+    let (width, height_root) = (range.width() as f64, cube_root(range.to()) as f64);
+    // Some hundreds of windows lack only their wild label for each that is a gap.
+    let exact_tests = 300.0 * density::at_least(range.min_length().min(16)) * width;
+    0.02 + 5e-9 * height_root
+        + 7e-10 * width / cube_root(stretch.into()) as f64
+        + exact_tests * (2e-6 + 5e-12 * height_root)
 }

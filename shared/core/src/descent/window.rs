@@ -107,3 +107,34 @@ impl Windows {
         self.companions[frame as usize % 4][bit as usize % 32]
     }
 }
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn the_labels_are_as_few_as_in_the_gaps_themselves() {
+        for length in 10..=17 {
+            let uncovered = |start: u32| (start..start + length).filter(|n| n % 4 != 0 && n % 9 != 0).count() as u32;
+            assert_eq!(Some(Windows::new(length).labels), (0..36).map(uncovered).min(), "length {length}");
+        }
+    }
+
+    #[test]
+    fn every_gap_holds_a_window_near_its_start_that_any_hole_can_anchor() {
+        for (length, start) in (10..=30).flat_map(|length| (100..104).map(move |start| (length, start))) {
+            let windows = Windows::new(length);
+            let members = start..start + u64::from(length.min(WINDOW_DISTANCE));
+            let holes: Vec<u64> = members.filter(|n| n % 4 != 0).collect();
+            let is_window = |row: &[u64]| {
+                row.iter().all(|anchor| {
+                    let frame = anchor - u64::from(ANCHOR);
+                    let is_in_reach = row.iter().all(|hole| hole.abs_diff(*anchor) <= windows.reach.into());
+                    is_in_reach
+                        && windows.around_anchor(frame).contains(&row.iter().map(|hole| 1 << (hole - frame)).sum())
+                })
+            };
+            assert!(holes.windows(windows.holes as usize).any(is_window), "length {length} from {start}");
+        }
+    }
+}

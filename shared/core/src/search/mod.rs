@@ -21,8 +21,8 @@ use crate::marmet::MarmetPlan;
 use crate::sieve::SievePlan;
 use crate::{Gap, SearchRange};
 
-/// The width of a unit that takes about an hour of one core.
-pub const DEFAULT_UNIT_SIZE: u128 = 10u128.pow(18);
+/// The width of a unit that takes about an hour of a typical volunteer's core.
+pub const DEFAULT_UNIT_SIZE: u128 = 4 * 10u128.pow(18);
 
 /// The width of the widest unit: offsets into it fit 64 bits with room to spare.
 pub const MAX_UNIT_SIZE: u128 = 1 << 62;
@@ -43,7 +43,7 @@ pub enum SearchError {
 }
 
 enum Plan {
-    Descent(DescentPlan),
+    Descent(Box<DescentPlan>),
     Sieve(SievePlan),
     Marmet(MarmetPlan),
 }
@@ -55,7 +55,7 @@ impl Plan {
                 return Err(SearchError::TooShortForDescent(range.min_length()));
             }
             Engine::Auto => return Self::new(range, cheapest_engine(range).0),
-            Engine::Descent => Self::Descent(DescentPlan::new(range)),
+            Engine::Descent => Self::Descent(Box::new(DescentPlan::new(range))),
             Engine::Sieve => Self::Sieve(SievePlan::new(range)),
             Engine::Marmet => Self::Marmet(MarmetPlan::new(range)),
         })

@@ -5,7 +5,7 @@ use wide::u16x8;
 use super::{Backend, MAX_LANES, Splat};
 
 #[derive(Clone, Copy)]
-pub(super) struct Baseline;
+pub(crate) struct Baseline;
 
 impl Backend for Baseline {
     type Vector = u16x8;

@@ -10,6 +10,9 @@ mod avx2;
 mod avx512;
 mod baseline;
 
+#[cfg(test)]
+pub(crate) use baseline::Baseline;
+
 use crate::search::Simd;
 
 /// The most lanes that any back end has.
@@ -23,6 +26,11 @@ impl Splat {
     #[inline(always)]
     pub(crate) fn new(value: u16) -> Self {
         Self(u32::from(value) * 0x1_0001)
+    }
+
+    #[cfg(test)]
+    pub(crate) fn value(self) -> u16 {
+        self.0 as u16
     }
 }
 
