@@ -11,6 +11,7 @@ use crate::{
     app::App,
     calendar, certificate,
     error::{Error, Result},
+    export::tables::RangeRow,
     http::extract::{Admin, Json, Query, Upload},
     import::{
         Added, Import,
@@ -32,6 +33,9 @@ pub(super) struct ImportReport {
     added: Added,
     /// What was read in one way where the sender may have meant another.
     notes: Vec<String>,
+    /// In a dry run, each range as it was read.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    ranges: Option<Vec<RangeRow>>,
 }
 
 #[derive(Deserialize, IntoParams)]
@@ -96,7 +100,8 @@ pub(super) async fn import_units(
 
 async fn report(app: &App, import: Import, dry_run: Option<bool>, notes: Vec<String>) -> Result<Json<ImportReport>> {
     let dry_run = dry_run.unwrap_or(false);
-    Ok(Json(ImportReport { dry_run, added: import.run(&app.store, dry_run).await?, notes }))
+    let ranges = dry_run.then(|| import.ranges.iter().map(RangeRow::from).collect());
+    Ok(Json(ImportReport { dry_run, added: import.run(&app.store, dry_run).await?, notes, ranges }))
 }
 
 #[derive(Deserialize, ToSchema)]

@@ -11,7 +11,7 @@ use super::{body, needs_apostrophe, pages};
 use crate::calendar;
 use crate::error::{Error, Result};
 use crate::store::completed::{self, CompletedRange, Whose};
-use crate::store::imported::Source;
+use crate::store::imported::{ImportedRange, Source};
 use crate::store::{Store, gaps};
 
 const PAGE: usize = 1000;
@@ -51,8 +51,9 @@ impl Row for GapRow {
     }
 }
 
-#[derive(Serialize)]
-struct RangeRow {
+/// A completed range.
+#[derive(Serialize, utoipa::ToSchema)]
+pub(crate) struct RangeRow {
     volunteer: String,
     computer: String,
     from: Decimal,
@@ -60,6 +61,20 @@ struct RangeRow {
     completed: Option<String>,
     min_length: u32,
     source: &'static str,
+}
+
+impl From<&ImportedRange> for RangeRow {
+    fn from(imported: &ImportedRange) -> Self {
+        Self {
+            volunteer: imported.volunteer.clone(),
+            computer: imported.computer.clone(),
+            from: Decimal(imported.range.from()),
+            to: Decimal(imported.range.to()),
+            completed: imported.completed.map(|day| day.to_string()),
+            min_length: imported.range.min_length(),
+            source: Source::Admin.as_str(),
+        }
+    }
 }
 
 impl Row for RangeRow {

@@ -84,6 +84,18 @@ pub(crate) fn parse(text: &str, order: Option<DateOrder>, today: Date) -> Result
     if date > today.tomorrow().unwrap_or(today) { Err(DateError::Future) } else { Ok(date) }
 }
 
+/// The order of day and month that some of these dates need, unless others need the opposite.
+pub(super) fn shown_order<'a>(texts: impl Iterator<Item = &'a str> + Clone, today: Date) -> Option<DateOrder> {
+    let rules_out = |order| {
+        texts.clone().any(|text| !text.contains('.') && parse(text, Some(order), today) == Err(DateError::AgainstOrder))
+    };
+    match (rules_out(DateOrder::Dmy), rules_out(DateOrder::Mdy)) {
+        (false, true) => Some(DateOrder::Dmy),
+        (true, false) => Some(DateOrder::Mdy),
+        _ => None,
+    }
+}
+
 fn without_time(text: &str) -> &str {
     text.split_once(':').map_or(text, |(to_the_hour, _)| {
         let date = to_the_hour.trim_end_matches(|c: char| c.is_ascii_digit());

@@ -73,7 +73,7 @@ pub(crate) fn read(bytes: &[u8], options: Options, today: Date) -> Result<Sheet>
     let table = table::read(bytes, is_header)?.ok_or_else(|| {
         Error::invalid("no header was found: a row above the ranges must read volunteer,computer,from,to,completed")
     })?;
-    let reader = RowReader::new(&table.header, options, today)?;
+    let mut reader = RowReader::new(&table.header, options, today)?;
     if table.rows.is_empty() {
         return Err(Error::invalid("the file has a header, but no ranges below it"));
     }
@@ -84,6 +84,10 @@ pub(crate) fn read(bytes: &[u8], options: Options, today: Date) -> Result<Sheet>
         )));
     }
 
+    if options.date_order.is_none() {
+        reader.shown_order =
+            dates::shown_order(table.rows.iter().map(|row| reader.text(row, Column::Completed)), today);
+    }
     let (mut ranges, mut faults) = (Vec::new(), Vec::new());
     for row in &table.rows {
         match reader.range(row) {
@@ -106,6 +110,10 @@ pub(crate) fn read(bytes: &[u8], options: Options, today: Date) -> Result<Sheet>
     if table.guessed_code_page {
         notes.push("the file is not UTF-8, so it was read as Windows-1252: check the names".to_owned());
     }
+    notes.extend(reader.shown_order.map(|order| {
+        let first = if order == DateOrder::Dmy { "day" } else { "month" };
+        format!("dates were read with the {first} first, because some can be read in no other way")
+    }));
     notes.extend(table.rows.iter().find_map(|row| reader.rounding_note(row)));
     Ok(Sheet { ranges, notes })
 }
@@ -113,6 +121,8 @@ pub(crate) fn read(bytes: &[u8], options: Options, today: Date) -> Result<Sheet>
 struct RowReader {
     columns: Vec<Option<Column>>,
     options: Options,
+    /// The order of day and month, if the file itself shows it.
+    shown_order: Option<DateOrder>,
     today: Date,
 }
 
@@ -134,7 +144,7 @@ impl RowReader {
                 "the minimum length is missing: add a min_length column, or ?min_length= to the URL",
             ));
         }
-        Ok(Self { columns, options, today })
+        Ok(Self { columns, options, shown_order: None, today })
     }
 
     fn range(&self, row: &Row) -> Result<ImportedRange, String> {
@@ -148,12 +158,6 @@ impl RowReader {
         let name = |text: &str| check_name(text).map(str::to_owned).map_err(|error| format!("is refused: {error}"));
         let number = |text: &str| parse_number(text).map_err(|error| format!("cannot be read: {error}"));
         let length = |text: &str| u32::try_from(number(text)?).map_err(|_| "is too large".to_owned());
-        let date = |text: &str| {
-            dates::parse(text, self.options.date_order, self.today).map_err(|error| match error {
-                DateError::Ambiguous(..) => format!("{error}, or add date_order=dmy or date_order=mdy to the URL"),
-                _ => error.to_string(),
-            })
-        };
         let missing = |column: Column| format!("{} is empty", column.name());
 
         let from = self.value(row, Column::From, number)?.ok_or_else(|| missing(Column::From))?;
@@ -171,9 +175,19 @@ impl RowReader {
             })?,
             volunteer: self.value(row, Column::Volunteer, name)?.ok_or_else(|| missing(Column::Volunteer))?,
             computer: self.value(row, Column::Computer, name)?.unwrap_or_default(),
-            completed: self.value(row, Column::Completed, date)?,
+            completed: self.value(row, Column::Completed, |text| self.date(text))?,
             unit: None,
         })
+    }
+
+    fn date(&self, text: &str) -> Result<Date, String> {
+        match (dates::parse(text, self.options.date_order, self.today), self.shown_order) {
+            (Err(error @ DateError::Ambiguous(..)), None) => {
+                Err(format!("{error}, or add date_order=dmy or date_order=mdy to the URL"))
+            }
+            (Err(DateError::Ambiguous(..)), order) => dates::parse(text, order, self.today).map_err(|e| e.to_string()),
+            (date, _) => date.map_err(|error| error.to_string()),
+        }
     }
 
     /// A spreadsheet shows and saves six digits of a long number, as in 1.25781E+17.
@@ -270,6 +284,8 @@ mod tests {
             ("a,b,1,9,\r\n\r\na,b,9,1,", "row 4: the range is reversed"),
             ("a,b,1,000,2,000,2005-01-01", "row 2: it has 7 cells, and the header 5"),
             ("a,b,1,1.5", "row 2: to \"1.5\" cannot be read: the number is not a whole number"),
+            ("a,b,1,9\na,\"b,9,20\na,b,20,30", "row 3: a quote is opened and never closed"),
+            ("a,b,1,9,13/1/05\na,b,1,9,1/13/05\na,b,1,9,3/4/05", "row 4: completed \"3/4/05\" is ambiguous"),
             (",b,1,9", "row 2: volunteer is empty"),
             ("a\u{1b}[2J,b,1,9", "row 2: volunteer \"a\\u{1b}[2J\" is refused"),
             ("", "the file has a header, but no ranges"),
@@ -294,6 +310,14 @@ mod tests {
         }
         let without_length = read(PLAIN.as_bytes(), Options::default(), date(2026, 6, 1));
         assert!(without_length.unwrap_err().to_string().contains("min_length"));
+    }
+
+    #[test]
+    fn one_date_that_can_be_read_in_one_way_only_settles_the_others() {
+        for (plain, expected) in [("20/12/1999", date(2005, 4, 3)), ("12/20/1999", date(2005, 3, 4))] {
+            let sheet = sheet(format!("{HEADER}a,b,1,9,03/04/2005\na,b,9,20,{plain}")).unwrap();
+            assert_eq!((sheet.ranges[0].completed, sheet.notes.len()), (Some(expected), 1));
+        }
     }
 
     #[test]

@@ -33,7 +33,9 @@ pub(super) fn read(bytes: &[u8], is_header: impl Fn(&[String]) -> bool) -> Resul
     for (index, line) in text.split_inclusive('\n').enumerate().take(MAX_TITLE_LINES) {
         offset += line.len();
         for separator in SEPARATORS {
-            if let Some(header) = rows(line, separator, index)?.pop().filter(|row| is_header(&row.cells)) {
+            // A title may hold anything.
+            let row = rows(line, separator, index).unwrap_or_default().pop();
+            if let Some(header) = row.filter(|row| is_header(&row.cells)) {
                 let mut rows = rows(&text[offset..], separator, index + 1)?;
                 // Files that were joined end to end repeat the header.
                 rows.retain(|row| row.cells != header.cells);
@@ -70,7 +72,8 @@ fn unmarked_utf16(bytes: &[u8]) -> Option<&'static Encoding> {
 }
 
 fn rows(text: &str, separator: u8, lines_above: usize) -> Result<Vec<Row>> {
-    let text = without_space_before_quotes(text, char::from(separator));
+    let text = tidy_quotes(text, char::from(separator))
+        .map_err(|line| Error::invalid(format!("row {}: a quote is opened and never closed", lines_above + line)))?;
     let mut reader =
         csv::ReaderBuilder::new().has_headers(false).flexible(true).delimiter(separator).from_reader(text.as_bytes());
     let mut rows = Vec::new();
@@ -88,10 +91,11 @@ fn rows(text: &str, separator: u8, lines_above: usize) -> Result<Vec<Row>> {
     Ok(rows)
 }
 
-/// People type `a, "b, c"`, where a CSV reader would take the quotes for text.
-fn without_space_before_quotes(text: &str, separator: char) -> String {
+/// Drops the space in `a, "b, c"`, which would make the quotes text. It fails with the line of a quote that is never
+/// closed, which would swallow the rows below.
+fn tidy_quotes(text: &str, separator: char) -> Result<String, usize> {
     let mut tidy = String::with_capacity(text.len());
-    let mut quoted = false;
+    let (mut quoted, mut opened_at) = (false, 0);
     for character in text.chars() {
         if character == '"' {
             let before = if quoted { &tidy } else { tidy.trim_end_matches(' ') };
@@ -99,12 +103,12 @@ fn without_space_before_quotes(text: &str, separator: char) -> String {
                 quoted = !quoted;
             } else if before.is_empty() || before.ends_with([separator, '\n']) {
                 tidy.truncate(before.len());
-                quoted = true;
+                (quoted, opened_at) = (true, tidy.len());
             }
         }
         tidy.push(character);
     }
-    tidy
+    if quoted { Err(tidy[..opened_at].matches('\n').count() + 1) } else { Ok(tidy) }
 }
 
 /// A cell without the space around it, or the marks that keep it text in a spreadsheet: `="123"`, `'123`, `'=1+1`.

@@ -27,22 +27,22 @@ async fn a_sheet_is_stored_whole_or_not_at_all(backend: Backend) {
         let message = app.upload(&format!("ranges/import?{query}"), &*utf16).await.refused(400, "invalid_request");
         assert!(message.contains(cause), "{message}");
     }
-    let import = async |more: &str| {
-        let report: Value = app.upload(&format!("ranges/import?min_length=3&date_order=dmy{more}"), &*utf16).await.ok();
-        [report["imported"].clone(), report["already_known"].clone()]
-    };
-    assert_eq!(import("&dry_run=true").await, [2, 0]);
-    assert_eq!(app.json(RANGES).await, json!({"ranges": []}));
-    assert_eq!(app.api("status").await["frontier"]["published"], "1");
-
-    assert_eq!(import("").await, [2, 0]);
-    assert_eq!(import("").await, [0, 2]);
     let stored = json!({"ranges": [
         {"volunteer": "Zoë", "computer": "old", "from": "1", "to": "9007199254740993",
          "completed": "1999-12-20", "min_length": 3, "source": "admin"},
         {"volunteer": "volunteer-b", "computer": "", "from": "9007199254740993", "to": "18446744073709551617",
          "completed": "2005-04-03", "min_length": 3, "source": "admin"},
     ]});
+    let route = "ranges/import?min_length=3&date_order=dmy";
+    let trial: Value = app.upload(&format!("{route}&dry_run=true"), &*utf16).await.ok();
+    assert_eq!((&trial["imported"], &trial["ranges"]), (&json!(2), &stored["ranges"]));
+    assert_eq!(app.json(RANGES).await, json!({"ranges": []}));
+    assert_eq!(app.api("status").await["frontier"]["published"], "1");
+
+    for expected in [[2, 0], [0, 2]] {
+        let report: Value = app.upload(route, &*utf16).await.ok();
+        assert_eq!([report["imported"].clone(), report["already_known"].clone()], expected);
+    }
     assert_eq!(app.json(RANGES).await, stored);
     let frontier = json!({"verified": "1", "searched": "1", "published": "18446744073709551617"});
     assert_eq!(app.api("status").await["frontier"], frontier);
