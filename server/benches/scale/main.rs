@@ -79,7 +79,7 @@ impl Subject {
         let app = TestApp::start_on(database.clone(), &[]).await;
         let mut volunteers = [app.volunteer("volunteer-1").await, app.volunteer("volunteer-2").await];
         drop(app);
-        sqfgap_server::import_history(&database.url.parse().unwrap()).await.unwrap();
+        database.import_history();
         seed::seed(&database, units).await;
         let app = TestApp::start_on(database, &[]).await;
         for volunteer in &mut volunteers {

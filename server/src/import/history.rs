@@ -1,11 +1,9 @@
 //! The history inside the binary: the paper's tables, and this project's own units and bounds.
 
-use std::fmt;
-
 use sqfgap_core::published::{self, WONG_CREDIT};
 
+use super::Import;
 use super::units::{self, PROJECT_CREDIT};
-use super::{Added, Import};
 use crate::certificate;
 use crate::error::Result;
 use crate::store::imported::{self, Claim, GapCredit, ImportedRange, Source};
@@ -13,46 +11,26 @@ use crate::store::{Database, Store};
 
 const PROJECT_UNITS: &[u8] = include_bytes!("../../units.jsonl");
 
-/// What [`import_history`] added. It displays as a sentence.
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
-#[non_exhaustive]
-pub(crate) struct HistoryReport {
-    /// The ranges that were new.
-    pub ranges: u64,
-    /// The gaps that were new.
-    pub gaps: u64,
-}
-
-impl fmt::Display for HistoryReport {
-    fn fmt(&self, formatter: &mut fmt::Formatter<'_>) -> fmt::Result {
-        match self {
-            Self { ranges: 0, gaps: 0 } => write!(formatter, "Checked every gap. The history was there already."),
-            Self { ranges, gaps } => write!(formatter, "Checked every gap, and added {ranges} ranges and {gaps} gaps."),
-        }
-    }
-}
-
-/// Checks the published history and stores it. It is safe to repeat, and a server may be using the database.
-pub(crate) async fn import_history(database: &Database) -> anyhow::Result<HistoryReport> {
+/// Checks the published history, stores it, and says what was new. A server may be using the database.
+pub(crate) async fn import_history(database: &Database) -> anyhow::Result<String> {
     let store = Store::open(database).await?;
-    let report = load(&store).await;
+    let added = load(&store).await;
     store.close().await;
-    Ok(report?)
+    Ok(match added? {
+        (0, 0) => "Checked every gap. The history was there already.".to_owned(),
+        (ranges, gaps) => format!("Checked every gap, and added {ranges} ranges and {gaps} gaps."),
+    })
 }
 
-async fn load(store: &Store) -> Result<HistoryReport> {
-    let mut report = HistoryReport::default();
-    for import in [paper(), project()?] {
-        let Added { imported, new_gaps, .. } = import.run(store, false).await?;
-        report.ranges += imported;
-        report.gaps += new_gaps;
-    }
+/// Returns how many ranges and gaps were new.
+async fn load(store: &Store) -> Result<(u64, u64)> {
+    let (paper, project) = (paper().run(store, false).await?, project()?.run(store, false).await?);
     // The first visitor would otherwise wait for these.
     let notable = imported::notable_gaps(&mut *store.read().await?).await?;
     for (gap, _) in notable {
         certificate::kept(store, gap).await?;
     }
-    Ok(report)
+    Ok((paper.imported + project.imported, paper.new_gaps + project.new_gaps))
 }
 
 fn paper() -> Import {

@@ -142,7 +142,7 @@ async fn a_visitor_walks_from_the_front_page_to_a_volunteer(backend: Backend) {
     assert_eq!(browser.text(".command code").await, "sqfgap-client --server https://example.org/sub");
 
     browser.run("window.untouched = true").await;
-    app.import_history();
+    app.database.import_history();
     app.search_with(AWKWARD_NAMES[0], &"W".repeat(64)).await;
     browser.wait_for("#verified", "30000").await;
     assert_eq!(browser.run("return window.untouched").await, true, "the page refreshes in place");

@@ -15,9 +15,9 @@ const A045882: &str = "4 8 48 242 844 22020 217070 1092747 8870024 221167422 221
 async fn the_site_gives_the_papers_numbers(backend: Backend) {
     let app = TestApp::start(backend).await;
     let ranges = 337 + PROJECT_UNITS.lines().count();
-    assert!(app.import_history().contains(&format!("added {ranges} ranges")));
+    assert!(app.database.import_history().contains(&format!("added {ranges} ranges")));
     let before = (app.page("/api/v1/export/ranges.csv").await, app.api("status").await);
-    assert!(app.import_history().contains("there already"));
+    assert!(app.database.import_history().contains("there already"));
     assert_eq!((app.page("/api/v1/export/ranges.csv").await, app.api("status").await), before);
 
     let history = app.page("/history").await;

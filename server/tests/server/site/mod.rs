@@ -9,7 +9,7 @@ mod pages;
 use reqwest::Method;
 use serde_json::{Value, json};
 
-use crate::support::{ADMIN_TOKEN, Reply, TestApp, server_command};
+use crate::support::{ADMIN_TOKEN, Reply, TestApp};
 
 /// Names that break markup, addresses or spreadsheets unless they are treated as text.
 const AWKWARD_NAMES: [&str; 8] = ["<script>", "a/b#c?", "[x]", "=1+1", "O'Neil", "Zoë 李", "\"a\", b; 100%&amp;", ".."];
@@ -26,14 +26,6 @@ impl TestApp {
     async fn upload(&self, route: &str, file: impl Into<Vec<u8>>) -> Reply {
         Reply::of(self.request(Method::POST, &format!("/api/v1/{route}")).bearer_auth(ADMIN_TOKEN).body(file.into()))
             .await
-    }
-
-    /// Runs `import-history` on the server's database, and returns what it prints.
-    fn import_history(&self) -> String {
-        let mut command = server_command(self.database.folder());
-        let output = command.args(["import-history", "--database", &self.database.url]).output().unwrap();
-        assert!(output.status.success(), "{}", String::from_utf8_lossy(&output.stderr));
-        String::from_utf8(output.stdout).unwrap()
     }
 
     /// Has `[1, 30000)` searched for lengths from 3, and verified, in three units.

@@ -46,6 +46,14 @@ impl TestDatabase {
         self.folder.path()
     }
 
+    /// Runs `import-history` on this database, and returns what it prints.
+    pub fn import_history(&self) -> String {
+        let mut command = super::server_command(self.folder());
+        let output = command.args(["import-history", "--database", &self.url]).output().unwrap();
+        assert!(output.status.success(), "{}", String::from_utf8_lossy(&output.stderr));
+        String::from_utf8(output.stdout).unwrap()
+    }
+
     pub async fn execute(&self, sql: &str) {
         connect(&self.url).await.unwrap().execute(AssertSqlSafe(sql)).await.unwrap();
     }
