@@ -88,9 +88,9 @@ CREATE INDEX leases_active_by_expiry ON leases (expires_at) WHERE state = 'activ
 CREATE TABLE results (
     id             INTEGER PRIMARY KEY,
     lease_id       INTEGER NOT NULL UNIQUE REFERENCES leases,
-    unit_id        INTEGER NOT NULL REFERENCES units,
-    volunteer_id   INTEGER NOT NULL REFERENCES volunteers,
-    computer_id    INTEGER NOT NULL REFERENCES computers,
+    unit_id        INTEGER NOT NULL, -- this and the next two are copied from the lease
+    volunteer_id   INTEGER NOT NULL,
+    computer_id    INTEGER NOT NULL,
     submitted_at   INTEGER NOT NULL,
     client_version TEXT NOT NULL,
     engine         TEXT,
@@ -112,8 +112,8 @@ CREATE INDEX results_unchecked_by_volunteer ON results (volunteer_id) WHERE stat
 CREATE TABLE gaps (
     start     TEXT NOT NULL PRIMARY KEY,
     length    INTEGER NOT NULL,
-    result_id INTEGER REFERENCES results, -- the first valid result to hold it, with that result's unit and time
-    unit_id   INTEGER REFERENCES units,
+    result_id INTEGER, -- the first valid result to hold it, with that result's unit and time
+    unit_id   INTEGER,
     found_at  INTEGER
 ) WITHOUT ROWID;
 CREATE INDEX gaps_by_length ON gaps (length, start);

@@ -3,7 +3,7 @@
 use std::collections::BTreeMap;
 
 use sqfgap_core::{Gap, SearchRange};
-use sqlx::{AssertSqlSafe, FromRow, Result, query, query_as, query_scalar};
+use sqlx::{AssertSqlSafe, Executor, FromRow, Result, query, query_as, query_scalar};
 
 use super::{Db, Millis, Wide, results::UnitResult};
 
@@ -56,16 +56,18 @@ pub(crate) async fn add(db: &mut Db, gaps: &[Gap], finder: Option<&UnitResult>) 
              ON CONFLICT DO NOTHING RETURNING start, length",
             rows.join(", ")
         );
-        let new: Vec<(Wide, i64)> = query_as(AssertSqlSafe(sql)).persistent(false).fetch_all(&mut *db).await?;
+        let new = db.fetch_all(AssertSqlSafe(sql)).await?;
         if finder.is_some() && new.len() < chunk.len() {
             let starts: Vec<_> = chunk.iter().map(|gap| format!("'{}'", Wide(gap.start))).collect();
             let sql = format!(
                 "UPDATE gaps SET (result_id, unit_id, found_at) = ({columns}) WHERE start IN ({}) AND result_id IS NULL",
                 starts.join(", ")
             );
-            query(AssertSqlSafe(sql)).persistent(false).execute(&mut *db).await?;
+            db.execute(AssertSqlSafe(sql)).await?;
         }
-        added.extend(new.into_iter().map(to_gap));
+        for row in &new {
+            added.push(to_gap(FromRow::from_row(row)?));
+        }
     }
     tally(db, &added).await?;
     Ok(added)

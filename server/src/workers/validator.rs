@@ -18,12 +18,14 @@ use crate::{
     store::{
         Db, gaps, now,
         results::{self, ResultState, UnitResult},
-        units, volunteers,
+        units::{self, UnitState},
+        volunteers,
     },
 };
 
-/// Quick verdicts share a turn to write, and so a wait for the disk.
-const RESULTS_PER_TURN: i64 = 16;
+const RESULTS_PER_BATCH: i64 = 32;
+/// Quick verdicts share a turn to write, and so a wait for the disk, for this long. Requests wait meanwhile.
+const TURN_TIME: Duration = Duration::from_millis(8);
 /// A verdict is not kept waiting for others once this has passed.
 const GATHERING_TIME: Duration = Duration::from_millis(50);
 
@@ -40,7 +42,7 @@ impl Checked {
 }
 
 pub(super) async fn validate_some(app: App) -> Result<()> {
-    let waiting = results::unchecked(&mut *app.store.read().await?, RESULTS_PER_TURN).await?;
+    let waiting = results::unchecked(&mut *app.store.read().await?, RESULTS_PER_BATCH).await?;
     if waiting.is_empty() {
         _ = timeout(POLL, app.result_arrived.notified()).await;
         return Ok(());
@@ -60,7 +62,13 @@ pub(super) async fn validate_some(app: App) -> Result<()> {
         }
     }
     let mut tx = app.store.write().await?;
+    let mut turn_began = Instant::now();
     for checked in &batch {
+        if turn_began.elapsed() > TURN_TIME {
+            tx.commit().await?;
+            tx = app.store.write().await?;
+            turn_began = Instant::now();
+        }
         record(&mut tx, checked).await?;
     }
     tx.commit().await?;
@@ -83,7 +91,14 @@ async fn check_result(app: &App, result: UnitResult) -> Result<Option<Checked>> 
     };
     drop(db);
     let mut throttle = Throttle::new(app.config.validation_cpu, app.stopping.clone());
-    let verdict = spawn_blocking(move || check::check(&claim, &mut || throttle.rest()).filter(|_| throttle.rest()));
+    let verdict = spawn_blocking(move || {
+        let mut verdict = check::check(&claim, &mut || throttle.rest())?;
+        // An earlier valid result is the finder of every known gap.
+        if unit.state != UnitState::Open {
+            verdict.true_gaps.retain(|gap| claim.known_gaps.binary_search(gap).is_err());
+        }
+        throttle.rest().then_some(verdict)
+    });
     let audit_rank = reputation::audit_rank(streak, unit.span, result.gap_count, rand::rng().sample(Open01));
     Ok(verdict.await?.map(|verdict| Checked { result, verdict, audit_rank }))
 }
