@@ -148,8 +148,14 @@ impl<'a> WithBackend for &'a DescentPlan {
     type Output = Box<dyn DescentWorker + 'a>;
 
     fn with<B: Backend>(self, simd: B) -> Self::Output {
-        let (stretch, anchor_memory) = (Stretch::new(self.stretch_range(0)), AnchorMemory::new());
-        Box::new(Worker { plan: self, simd, stretch, anchor_memory, repeats: Repeats::new() })
+        Box::new(Worker::new(self, simd))
+    }
+}
+
+impl<'a, B: Backend> Worker<'a, B> {
+    fn new(plan: &'a DescentPlan, simd: B) -> Self {
+        let stretch = Stretch::new(plan.stretch_range(0));
+        Self { plan, simd, stretch, anchor_memory: AnchorMemory::new(), repeats: Repeats::new() }
     }
 }
 

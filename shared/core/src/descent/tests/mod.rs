@@ -8,9 +8,10 @@ use proptest::test_runner::RngSeed;
 
 use super::fraction::LaneMap;
 use super::large::CELL_BITS;
+use super::stretch::Stretch;
 use super::tuning::Thresholds;
-use super::window::Windows;
-use super::{DescentPlan, Work};
+use super::window::{ANCHOR, Windows};
+use super::{DescentPlan, DescentWorker, Work, Worker};
 use crate::primes::{PRIME_TABLE_LIMIT, cube_root};
 use crate::search::{Engine, Search, Simd};
 use crate::simd::{Backend, Baseline, MAX_LANES, Splat};
@@ -110,8 +111,7 @@ fn assert_anchor_finds(planted: &Planted, surround: Surround, choices: TreeChoic
     let mut plan =
         DescentPlan::with_thresholds(range, Thresholds { largest_anchor: planted.labels[1], ..choices.apply(range) });
     let last = plan.primes.len() - 1;
-    plan.tasks.retain(|work| matches!(work, Work::Anchors(ranks) if ranks.contains(&last)));
-    plan.tasks.iter_mut().for_each(|work| *work = Work::Anchors(last..last + 1));
+    plan.tasks = vec![Work::Anchors(last..last + 1)];
     for simd in Simd::available() {
         let gaps = plan.worker(simd).run(0, &mut || true).unwrap();
         assert!(gaps.contains(&gap), "{simd} missed {gap:?} in {range:?}");
@@ -259,19 +259,47 @@ proptest! {
     #![proptest_config(seeded(40))]
 
     #[test]
-    fn two_large_squares_meet_across_the_edge_of_a_cell_or_segment(
-        planted in planted(prop::collection::vec(500..2000u64, 2), Just(0)).prop_filter("far apart", |planted| planted.distance() >= 7),
+    fn two_large_squares_meet_at_full_reach_across_the_edge_of_a_cell_or_segment(
+        planted in planted(prop::collection::vec(500..2000u64, 2), Just(0))
+            .prop_filter("closer", |planted| planted.distance() == Windows::new(planted.gap.length).reach.into()),
     ) {
         let (gap, higher) = (planted.gap, planted.member(0).max(planted.member(1)));
-        // Positions count from a multiple of 900. Put the higher of the two just past the edge of a cell.
-        let mut positions = (0..).map(|step| higher % 900 + 900 * step);
-        let position = positions.find(|position| position % (1 << CELL_BITS) < 4).unwrap();
-        let range = SearchRange::new(higher - position + 15, gap.start + 1, gap.length).unwrap();
-        for segment_width in [1 << 30, (position - planted.distance() + 1) as u64] {
+        // Positions count from a multiple of 900. Put the higher of the two just past the edge of a cell, then inside.
+        let mut positions = (1..).map(|step| higher % 900 + 900 * step);
+        let at_edge = positions.find(|position| position % (1 << CELL_BITS) < 4).unwrap();
+        for position in [at_edge, at_edge + 900] {
+            let range = SearchRange::new(higher - position + 15, gap.start + 1, gap.length).unwrap();
+            let segment_width = (position - planted.distance() + 1) as u64;
             let thresholds = Thresholds { largest_anchor: planted.labels[1] - 1, segment_width, ..usual(range) };
             let mut plan = DescentPlan::with_thresholds(range, thresholds);
-            plan.tasks.retain(|work| matches!(work, Work::Segments(segments) if segments.start == 0));
-            prop_assert!(plan.worker(Simd::available()[0]).run(0, &mut || true).unwrap().contains(&gap));
+            plan.tasks = vec![Work::Segments(0..1)];
+            prop_assert_eq!(plan.worker(Simd::available()[0]).run(0, &mut || true).unwrap(), [gap]);
         }
+    }
+
+    #[test]
+    fn an_anchor_in_the_very_last_frame_is_searched(
+        planted in planted(prop::collection::vec(23..200u64, 0..4), Just(0)),
+        surround in Surround::any(30),
+        choices in TreeChoices::any(),
+    ) {
+        let range = Surround { share: 1.0, ..surround }.around(planted.gap.start, planted.gap.length);
+        let plan = DescentPlan::with_thresholds(range, Thresholds { largest_anchor: planted.labels[1], ..choices.apply(range) });
+        let mut worker = Worker::new(&plan, Baseline);
+        worker.stretch.frames = (planted.member(1) - u128::from(ANCHOR) - worker.stretch.base) as u64 + 1;
+        let gaps: Vec<Gap> = (0..plan.task_count())
+            .filter(|&task| matches!(&plan.tasks[task as usize], Work::Anchors(ranks) if ranks.end == plan.primes.len()))
+            .flat_map(|task| worker.run(task, &mut || true).unwrap())
+            .collect();
+        prop_assert!(gaps.contains(&planted.gap));
+    }
+}
+
+#[test]
+fn a_stretch_has_a_frame_for_every_anchor_of_its_first_and_last_gap() {
+    for from in 1000..1900 {
+        let stretch = Stretch::new(SearchRange::new(from, from + 1, 18).unwrap());
+        let anchors = stretch.base + u128::from(ANCHOR)..stretch.base + u128::from(ANCHOR) + u128::from(stretch.frames);
+        assert!(anchors.contains(&from) && anchors.contains(&(from + 17)), "from {from}");
     }
 }
