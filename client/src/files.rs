@@ -75,6 +75,10 @@ pub(crate) trait Sealed: Serialize + DeserializeOwned {
 
     /// The value in `path`, or `None` if there is no such file.
     fn load(path: &Path) -> Result<Option<Self>, LoadError> {
+        // A device or a pipe must not be taken for a damaged file, and replaced.
+        if fs::metadata(path).is_ok_and(|metadata| !metadata.is_file()) {
+            return Err(LoadError::Unreadable(io::Error::other("it is not a regular file")));
+        }
         let bytes = match fs::read(path) {
             Err(error) if error.kind() == ErrorKind::NotFound => return Ok(None),
             other => other.map_err(LoadError::Unreadable)?,

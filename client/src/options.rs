@@ -23,14 +23,14 @@ pub(crate) struct Bounds {
 
 #[derive(clap::Args)]
 pub(crate) struct Threads {
-    /// Threads to use [default: every core]
+    /// Threads to use [default: auto, every core]
     #[arg(long, env = "SQFGAP_THREADS", value_name = "N", value_parser = parse_threads)]
-    threads: Option<usize>,
+    threads: Option<ThreadChoice>,
 }
 
 impl Threads {
     pub(crate) fn count(&self) -> usize {
-        self.threads.unwrap_or_else(cores)
+        self.threads.and_then(|choice| choice.0).unwrap_or_else(cores)
     }
 }
 
@@ -56,9 +56,16 @@ pub(crate) fn cores() -> usize {
     std::thread::available_parallelism().map_or(1, NonZero::get)
 }
 
-pub(crate) fn parse_threads(text: &str) -> Result<usize, String> {
-    let threads = text.trim().parse().ok().filter(|threads| (1..=MAX_THREADS).contains(threads));
-    threads.ok_or_else(|| format!("the number of threads must be a whole number from 1 to {MAX_THREADS}"))
+/// A number of threads, or `None` for `auto`.
+#[derive(Clone, Copy)]
+pub(crate) struct ThreadChoice(pub(crate) Option<usize>);
+
+pub(crate) fn parse_threads(text: &str) -> Result<ThreadChoice, String> {
+    match text.trim().parse() {
+        Ok(threads @ 1..=MAX_THREADS) => Ok(ThreadChoice(Some(threads))),
+        _ if text == "auto" => Ok(ThreadChoice(None)),
+        _ => Err(format!("the number of threads must be auto, or a whole number from 1 to {MAX_THREADS}")),
+    }
 }
 
 pub(crate) fn parse_seconds(text: &str) -> Result<Duration, &'static str> {

@@ -7,7 +7,7 @@ use serde::{Deserialize, Serialize};
 use sqfgap_protocol::check_name;
 
 use crate::files;
-use crate::options::{self, MAX_THREADS};
+use crate::options::{self, MAX_THREADS, ThreadChoice, parse_threads};
 
 const VERSION: u32 = 1;
 
@@ -29,14 +29,6 @@ pub(super) struct Choices {
     /// The search's priority: lowest or normal [default: lowest]
     #[arg(long, env = "SQFGAP_PRIORITY", value_name = "LEVEL", hide_possible_values = true)]
     priority: Option<Priority>,
-}
-
-/// `None` leaves the number to the client.
-#[derive(Clone, Copy)]
-struct ThreadChoice(Option<usize>);
-
-fn parse_threads(text: &str) -> Result<ThreadChoice, String> {
-    Ok(ThreadChoice(if text == "auto" { None } else { Some(options::parse_threads(text)?) }))
 }
 
 pub(super) fn parse_name(text: &str) -> Result<String, sqfgap_protocol::NameError> {

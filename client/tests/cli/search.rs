@@ -76,6 +76,16 @@ fn a_file_that_is_no_checkpoint_is_kept() {
     assert_eq!(std::fs::read(folder.path().join("notes.damaged-1")).unwrap(), b"my notes");
 }
 
+#[cfg(unix)]
+#[test]
+fn a_checkpoint_must_be_a_regular_file() {
+    let folder = tempfile::tempdir().unwrap();
+    let pipe = folder.path().join("pipe");
+    assert!(std::process::Command::new("mkfifo").arg(&pipe).status().unwrap().success());
+    let search = ["search", "1", "99", "--min-length", "3", "--checkpoint", pipe.to_str().unwrap()];
+    assert!(complaint(&search, 1).contains("not a regular file"));
+}
+
 #[test]
 fn a_checkpoint_that_cannot_be_written_fails_before_the_search() {
     let search = ["search", "1", "1e18", "--min-length", "18", "--checkpoint", "no/such/folder/checkpoint"];
