@@ -5,7 +5,7 @@ use std::sync::Arc;
 use tokio::sync::Notify;
 use tokio_util::sync::CancellationToken;
 
-use crate::{Config, http::limits::Limits, metrics::Metrics, store::Store};
+use crate::{Config, http::limits::Limits, metrics::Metrics, site::CoverageCache, store::Store};
 
 pub(crate) type App = Arc<AppState>;
 
@@ -15,6 +15,7 @@ pub(crate) struct AppState {
     pub(crate) admin_token_hash: String,
     pub(crate) limits: Limits,
     pub(crate) metrics: Metrics,
+    pub(crate) coverage: CoverageCache,
     /// Wakes the validator sooner than it would look by itself.
     pub(crate) result_arrived: Notify,
     pub(crate) stopping: CancellationToken,

@@ -38,6 +38,7 @@ impl Server {
             admin_token_hash: identity::hash_secret(&admin_token::resolve(&config)?),
             limits: Limits::new(&config),
             metrics: Metrics::new(),
+            coverage: Default::default(),
             result_arrived: Notify::new(),
             stopping: CancellationToken::new(),
             config,

@@ -43,7 +43,7 @@ const PATHS: &[&str] = &[
     "/gaps",
     "/gaps?from=2e13&to=8e13",
     "/gaps?min_length=16",
-    "/gaps/89999000000500",
+    "/gaps/79180770078548",
     "/gaps/28548715276566524078226797585011",
     "/ranges",
     "/ranges?source=paper",

@@ -10,7 +10,7 @@ const VOLUNTEERS: i64 = 1000;
 const COMPUTERS: i64 = 10_000;
 const YEAR: i64 = 365 * 86_400_000;
 
-/// Volunteers 1 and 2 exist already, so that the benchmark has their keys.
+/// The history is there already. So are volunteers 1 and 2, so that the benchmark has their keys.
 pub async fn seed(database: &TestDatabase, units: i64) {
     let is_sqlite = database.url.starts_with("sqlite");
     let wide = |value: &str| match is_sqlite {
@@ -82,8 +82,8 @@ pub async fn seed(database: &TestDatabase, units: i64) {
              SELECT {start}, {gap_length}, i, i, {time} FROM n",
             start = wide(&gap_start),
         ),
-        "DELETE FROM gap_lengths".to_owned(),
-        "INSERT INTO gap_lengths SELECT length, MIN(start), COUNT(*) FROM gaps GROUP BY length".to_owned(),
+        // The history's records stay the first of their lengths, because the pages factor them.
+        "UPDATE gap_lengths SET gaps = (SELECT COUNT(*) FROM gaps WHERE gaps.length = gap_lengths.length)".to_owned(),
         format!(
             "UPDATE volunteers SET units = totals.units, verified = {verified}, pending = {pending}
              FROM (SELECT volunteer_id, COUNT(*) AS units, COUNT(*) FILTER (WHERE credit = 'pending') AS unverified

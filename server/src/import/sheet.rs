@@ -91,6 +91,9 @@ pub(crate) fn read(bytes: &[u8], options: Options, today: Date) -> Result<Sheet>
     let (mut ranges, mut faults) = (Vec::new(), Vec::new());
     for row in &table.rows {
         match reader.range(row) {
+            Ok(range) if is_total(&range, &ranges) => {
+                faults.push(format!("row {}: it looks like a total of the rows above; remove it", row.number));
+            }
             Ok(range) => ranges.push(range),
             Err(cause) => faults.push(format!("row {}: {cause}", row.number)),
         }
@@ -116,6 +119,15 @@ pub(crate) fn read(bytes: &[u8], options: Options, today: Date) -> Result<Sheet>
     }));
     notes.extend(table.rows.iter().find_map(|row| reader.rounding_note(row)));
     Ok(Sheet { ranges, notes })
+}
+
+/// A row of sums would pass for a range that nobody searched.
+fn is_total(row: &ImportedRange, above: &[ImportedRange]) -> bool {
+    let is_sum = |end: fn(&SearchRange) -> u128| {
+        above.iter().try_fold(end(&row.range), |rest, other| rest.checked_sub(end(&other.range))) == Some(0)
+    };
+    let is_named_so = matches!(row.volunteer.to_lowercase().trim_end_matches([':', 's']), "total" | "sum");
+    is_named_so || (above.len() > 1 && is_sum(|range| range.from()) && is_sum(|range| range.to()))
 }
 
 struct RowReader {
@@ -264,7 +276,7 @@ mod tests {
             PLAIN.replace(",\"", " ,  \"").into(),
             format!("Searched on 5\" disks, from 1999 to 2005\n\"Draft\n\n{PLAIN}{HEADER}\u{1a}").into(),
             "TO;Min. Length; From ;Completed;Computer;VOLUNTEER\n\
-             2^53+1;15;1,5E+14;20.12.1999;Gus's beast;Zoë\n\
+             2^53+1;15;1,5E+14;20.12.1999;Gus's\u{a0}beast;Zoë\n\
              =\"18446744073709551617\";;9 007 199 254 740 993;Sep 13, 2005;big, old;volunteer-b"
                 .into(),
         ];
@@ -286,6 +298,8 @@ mod tests {
             ("a,b,1,1.5", "row 2: to \"1.5\" cannot be read: the number is not a whole number"),
             ("a,b,1,9\na,\"b,9,20\na,b,20,30", "row 3: a quote is opened and never closed"),
             ("a,b,1,9,13/1/05\na,b,1,9,1/13/05\na,b,1,9,3/4/05", "row 4: completed \"3/4/05\" is ambiguous"),
+            ("a,b,1,9\na,b,9,20\nSumme,,10,29", "row 4: it looks like a total"),
+            ("a,b,1,9\nTotal:,,1,9", "row 3: it looks like a total"),
             (",b,1,9", "row 2: volunteer is empty"),
             ("a\u{1b}[2J,b,1,9", "row 2: volunteer \"a\\u{1b}[2J\" is refused"),
             ("", "the file has a header, but no ranges"),
@@ -303,6 +317,8 @@ mod tests {
             (b"a,b,1,9,2005-01-01", "no header"),
             (b"PK\x03\x04", "workbook"),
             (b"\xff\xfev\0o", "cut short"),
+            (b"name,from,to\nZo\xc3\xab,1,9\nZo\xeb,9,20", "row 3: the file is neither"),
+            (b"name,from,to\n\xcd\xee\xeb\xf3,1,9", "row 2: the file is neither"),
             (b"from,to\n1,9", "no volunteer column"),
             (b"name,from,to,FROM\na,1,9,2", "two columns for from"),
         ] {

@@ -61,8 +61,20 @@ pub(super) fn decode(bytes: &[u8]) -> Result<(Cow<'_, str>, bool)> {
     }
     Ok(match std::str::from_utf8(bytes) {
         Ok(text) => (text.into(), false),
-        Err(_) => (WINDOWS_1252.decode_without_bom_handling(bytes).0, true),
+        Err(_) if is_windows_1252(bytes) => (WINDOWS_1252.decode_without_bom_handling(bytes).0, true),
+        Err(error) => {
+            let row = bytes[..error.valid_up_to()].iter().filter(|&&byte| byte == b'\n').count() + 1;
+            return Err(Error::invalid(format!(
+                "row {row}: the file is neither UTF-8 nor Windows-1252: save it as UTF-8"
+            )));
+        }
     })
+}
+
+/// Western text has few accents in a row, and hardly ever bytes that spell a character of UTF-8.
+fn is_windows_1252(bytes: &[u8]) -> bool {
+    !bytes.windows(4).any(|run| run.iter().all(|byte| !byte.is_ascii()))
+        && bytes.utf8_chunks().all(|chunk| chunk.valid().is_ascii())
 }
 
 /// A table is mostly digits, and in UTF-16 each has a zero byte on the same side.
@@ -82,7 +94,8 @@ fn rows(text: &str, separator: u8, lines_above: usize) -> Result<Vec<Row>> {
         let (line, byte) = record.position().map_or((1, 0), |at| (at.line() as usize, at.byte() as usize));
         // The reader's position lies before the empty lines that it skipped.
         let skipped = text.bytes().skip(byte).take_while(|&byte| byte == b'\n').count();
-        let mut cells: Vec<String> = record.iter().map(|cell| plain(cell).to_owned()).collect();
+        let mut cells: Vec<String> =
+            record.iter().map(|cell| plain(cell).replace(['\u{a0}', '\u{202f}'], " ")).collect();
         cells.truncate(cells.iter().rposition(|cell| !cell.is_empty()).map_or(0, |last| last + 1));
         if !cells.is_empty() {
             rows.push(Row { number: lines_above + line + skipped, cells });

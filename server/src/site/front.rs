@@ -56,7 +56,7 @@ struct Reach {
 pub(super) async fn page(State(app): State<App>, BaseUrl(base): BaseUrl) -> Page {
     let frame = Frame::new("");
     let db = &mut *app.store.read().await?;
-    let coverage = finds::coverage(db).await?;
+    let coverage = app.coverage.get(db).await?;
     let mut frontiers = Frontiers::default();
     let records: Vec<_> =
         records::records(db).await?.iter().map(|record| (record.first.gap.gap(), record.status)).collect();

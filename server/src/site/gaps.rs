@@ -15,8 +15,8 @@ use super::{Frame, PAGE_ROWS, format, next_page, query_string, render};
 use crate::app::App;
 use crate::error::Result;
 use crate::http::extract::Query;
+use crate::store::finds;
 use crate::store::gaps::{self, FoundGap};
-use crate::store::{Db, finds};
 
 /// A length of which none were found is left out unless this many were expected.
 const WORTH_SHOWING: f64 = 0.01;
@@ -94,7 +94,7 @@ impl Form {
 
 pub(super) async fn page(State(app): State<App>, Query(form): Query<Form>) -> Result<(StatusCode, Html<String>)> {
     let (status, mut listing, problem) = match form.filter() {
-        Ok(filter) => (StatusCode::OK, list(&mut *app.store.read().await?, filter).await?, None),
+        Ok(filter) => (StatusCode::OK, list(&app, filter).await?, None),
         Err(problem) => (StatusCode::BAD_REQUEST, Listing::default(), Some(sentence(&problem))),
     };
     let page = GapsPage {
@@ -109,8 +109,9 @@ pub(super) async fn page(State(app): State<App>, Query(form): Query<Form>) -> Re
     Ok((status, render(&page)?))
 }
 
-async fn list(db: &mut Db, Filter { interval, lengths, at }: Filter) -> Result<Listing> {
-    let coverage = finds::coverage(db).await?;
+async fn list(app: &App, Filter { interval, lengths, at }: Filter) -> Result<Listing> {
+    let db = &mut *app.store.read().await?;
+    let coverage = app.coverage.get(db).await?;
     let known = gaps::lengths(db).await?;
     let mut tallies = Vec::new();
     let mut searched = Spans::default();

@@ -20,6 +20,7 @@ use axum::{Router, response::Html, routing::get};
 
 pub(crate) use self::frame::dress;
 use self::frame::{Frame, render};
+pub(crate) use self::spans::CoverageCache;
 use crate::{app::App, error::Result};
 
 type Page = Result<Html<String>>;

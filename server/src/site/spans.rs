@@ -1,12 +1,39 @@
 //! Sets of integers as spans, to measure how much of an interval has been searched.
 
 use std::ops::Range;
+use std::sync::Arc;
+use std::time::{Duration, Instant};
 
-use crate::store::{coverage::Level, finds::Layer};
+use tokio::sync::Mutex;
+
+use crate::error::Result;
+use crate::store::finds::{self, Layer};
+use crate::store::{Db, coverage::Level};
 
 /// The levels that between them hold all that has been searched anywhere.
 pub(super) const ANY_LEVEL: &[Level] = &[Level::Searched, Level::Published];
 pub(super) const EVERYWHERE: Range<u128> = 0..u128::MAX;
+
+/// Coverage with more spans than this is read only every few seconds. Frontiers and statuses never rest on it.
+const MANY_SPANS: usize = 500;
+const KEPT_FOR: Duration = Duration::from_secs(5);
+
+/// The coverage, as the map and the estimates see it.
+#[derive(Default)]
+pub(crate) struct CoverageCache(Mutex<Option<(Instant, Arc<[Layer]>)>>);
+
+impl CoverageCache {
+    pub(super) async fn get(&self, db: &mut Db) -> Result<Arc<[Layer]>> {
+        let mut kept = self.0.lock().await;
+        if let Some((_, layers)) = kept.as_ref().filter(|(read_at, _)| read_at.elapsed() < KEPT_FOR) {
+            return Ok(layers.clone());
+        }
+        let layers: Arc<[Layer]> = finds::coverage(db).await?.into();
+        let spans: usize = layers.iter().map(|layer| layer.spans.len()).sum();
+        *kept = (spans > MANY_SPANS).then(|| (Instant::now(), layers.clone()));
+        Ok(layers)
+    }
+}
 
 /// Ascending spans that do not touch.
 #[derive(Default)]

@@ -3,18 +3,18 @@
 use askama::Template;
 use axum::extract::State;
 use serde::Deserialize;
+use sqfgap_core::Gap;
 
 use super::ranges::RangeTable;
 use super::{Frame, Page, format, query_string, render};
 use crate::app::App;
-use crate::error::{Error, Result};
+use crate::error::Error;
 use crate::http::extract::{Path, Query};
+use crate::store::Millis;
 use crate::store::completed::Whose;
 use crate::store::finds::{self, Find};
-use crate::store::gaps::{self, FoundGap};
 use crate::store::people::{self, Computer};
 use crate::store::volunteers::{self, Volunteer};
-use crate::store::{Db, Millis};
 
 const COMPUTERS: usize = 50;
 const FINDS: usize = 8;
@@ -32,7 +32,7 @@ struct VolunteerPage {
     place: Option<i64>,
     records: Vec<Find>,
     computers: Vec<Computer>,
-    finds: Vec<(FoundGap, Millis)>,
+    finds: Vec<(Gap, Millis)>,
     table: RangeTable,
 }
 
@@ -50,21 +50,7 @@ pub(super) async fn page(State(app): State<App>, Path(id): Path<i64>, Query(pagi
         volunteer,
         records,
         computers: people::computers(db, id, COMPUTERS as i64 + 1).await?,
-        finds: latest_finds(db, id).await?,
+        finds: finds::latest_of(db, id, FINDS).await?,
         table: RangeTable::load(db, Whose::Volunteer(id), paging.at.as_deref(), link).await?,
     })
-}
-
-/// The gaps of their latest results, whether or not another volunteer had them first.
-async fn latest_finds(db: &mut Db, volunteer_id: i64) -> Result<Vec<(FoundGap, Millis)>> {
-    let mut latest = Vec::new();
-    for (unit, time) in finds::fruitful_units(db, volunteer_id, FINDS as i64).await? {
-        let wanted = (FINDS - latest.len()) as i64;
-        let gaps = gaps::page(db, (unit.from(), unit.to()), unit.min_length()..=u32::MAX, wanted).await?;
-        latest.extend(gaps.into_iter().map(|gap| (gap, time)));
-        if latest.len() == FINDS {
-            break;
-        }
-    }
-    Ok(latest)
 }

@@ -2,11 +2,11 @@
 
 use std::ops::Range;
 
-use sqfgap_core::{Gap, SearchRange};
+use sqfgap_core::Gap;
 use sqlx::{FromRow, Result, query, query_as, query_scalar};
 
 use super::coverage::Level;
-use super::{Db, Millis, Wide};
+use super::{Db, Millis, Wide, ranges, results};
 
 /// How many rows a page looks through for its few latest finds.
 const LOOK_BACK: i64 = 200;
@@ -51,24 +51,27 @@ pub(crate) async fn firsts(db: &mut Db) -> Result<Vec<Find>> {
     query_as(finds!("SELECT * FROM gaps WHERE start IN (SELECT first_start FROM gap_lengths)", "")).fetch_all(db).await
 }
 
-/// The units of a volunteer's latest valid results that hold a gap, with the time of each.
-pub(crate) async fn fruitful_units(db: &mut Db, volunteer_id: i64, limit: i64) -> Result<Vec<(SearchRange, Millis)>> {
-    let rows: Vec<(Wide, Wide, i64, Millis)> = query_as(
-        "SELECT unit_from, unit_to, min_length, submitted_at
-         FROM (SELECT id, unit_id, submitted_at, state, gap_count FROM results
-               WHERE volunteer_id = $1 ORDER BY volunteer_id DESC, id DESC LIMIT $2) AS recent
-         JOIN units ON units.id = unit_id WHERE recent.state = 'valid' AND gap_count > 0
-         ORDER BY recent.id DESC LIMIT $3",
+/// Gaps from a volunteer's latest valid results, whether or not another had them first, with the time of each.
+pub(crate) async fn latest_of(db: &mut Db, volunteer_id: i64, limit: usize) -> Result<Vec<(Gap, Millis)>> {
+    // With `=`, Postgres may walk down the results of everyone.
+    let results: Vec<(String, Millis)> = query_as(
+        "SELECT (SELECT substr(gaps, 1, 500) FROM results WHERE id = recent.id), submitted_at
+         FROM (SELECT id, submitted_at, state, gap_count FROM results
+               WHERE volunteer_id >= $1 AND volunteer_id <= $1 ORDER BY volunteer_id DESC, id DESC LIMIT $2) AS recent
+         WHERE state = 'valid' AND gap_count > 0 ORDER BY id DESC LIMIT $3",
     )
     .bind(volunteer_id)
     .bind(LOOK_BACK)
-    .bind(limit)
+    .bind(limit as i64)
     .fetch_all(db)
     .await?;
-    let unit = |(from, to, min_length, time): (Wide, Wide, i64, _)| {
-        Some((SearchRange::new(from.0, to.0, min_length as u32).ok()?, time))
-    };
-    Ok(rows.into_iter().filter_map(unit).collect())
+    let mut latest = Vec::new();
+    for (text, time) in results {
+        let whole_lines = text.rsplit_once('\n').map_or("", |(lines, _)| lines);
+        latest.extend(results::parse_gaps(whole_lines)?.into_iter().map(|gap| (gap, time)));
+    }
+    latest.truncate(limit);
+    Ok(latest)
 }
 
 /// The gap that starts at `number`, or else the last one below it.
@@ -81,6 +84,7 @@ pub(crate) async fn at_or_below(db: &mut Db, number: u128) -> Result<Option<Gap>
 /// A result, and who sent it.
 #[derive(FromRow)]
 pub(crate) struct Witness {
+    id: i64,
     pub(crate) unit_id: i64,
     pub(crate) volunteer_id: i64,
     pub(crate) volunteer: String,
@@ -93,7 +97,7 @@ pub(crate) struct Witness {
 macro_rules! witnesses {
     ($filter:literal) => {
         concat!(
-            "SELECT unit_id, volunteer_id, submitted_at, client_version, engine,
+            "SELECT id, unit_id, volunteer_id, submitted_at, client_version, engine,
                     (SELECT name FROM volunteers WHERE id = results.volunteer_id) AS volunteer,
                     (SELECT name FROM computers WHERE id = computer_id) AS computer
              FROM results WHERE ",
@@ -104,19 +108,20 @@ macro_rules! witnesses {
 
 /// The result that first held a gap, and then the valid results of every unit that holds it.
 pub(crate) async fn witnesses(db: &mut Db, gap: Gap) -> Result<Vec<Witness>> {
-    query_as(witnesses!(
-        "id IN (SELECT result_id FROM gaps WHERE start = $1
-                UNION SELECT results.id FROM results JOIN units ON units.id = unit_id
-                WHERE results.state = 'valid' AND unit_to > $1 AND units.id IN (
-                    SELECT (SELECT id FROM units WHERE range_id = ranges.id AND unit_from <= $1
-                            ORDER BY unit_from DESC LIMIT 1)
-                    FROM ranges WHERE range_from <= $1 AND range_to > $1 AND min_length <= $2))
-         ORDER BY id LIMIT 50"
-    ))
-    .bind(Wide(gap.start))
-    .bind(i64::from(gap.length))
-    .fetch_all(db)
-    .await
+    let sql = witnesses!("id = (SELECT result_id FROM gaps WHERE start = $1)");
+    let mut witnesses: Vec<Witness> = query_as(sql).bind(Wide(gap.start)).fetch_all(&mut *db).await?;
+    let first = witnesses.first().map(|witness| witness.id);
+    let ranges = ranges::overlapping(db, gap.start, gap.start + 1).await?;
+    for range in ranges.iter().filter(|range| range.min_length <= gap.length && gap.start < range.cut_to) {
+        let sql = witnesses!(
+            "state = 'valid' AND unit_id = (SELECT id FROM units WHERE range_id = $1 AND unit_from <= $2
+                                            ORDER BY unit_from DESC LIMIT 1)"
+        );
+        let valid: Vec<Witness> = query_as(sql).bind(range.id).bind(Wide(gap.start)).fetch_all(&mut *db).await?;
+        witnesses.extend(valid.into_iter().filter(|witness| Some(witness.id) != first));
+    }
+    witnesses.sort_by_key(|witness| witness.id);
+    Ok(witnesses)
 }
 
 /// A unit that has been searched, with the result that all its valid ones agree on.
