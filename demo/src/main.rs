@@ -72,12 +72,12 @@ async fn perform(args: Args) -> anyhow::Result<()> {
     let (started, mut out) = (Instant::now(), stdout());
     let mut stage = Stage::open(args.listen).await?;
     VOLUNTEERS.iter().try_for_each(|name| stage.add_volunteer(name, VOLUNTEERS.len()))?;
-    writeln!(out, "A coordinator and two volunteers are running. Watch them at {}\n", stage.url())?;
+    writeln!(out, "A coordinator and two volunteers are running. Watch them at\n  {}\n", stage.url())?;
 
     let (mut from, mut proven) = (1, BTreeMap::new());
     while let Some(min_length) = (1..=args.up_to).find(|length| !proven.contains_key(length)) {
         let to = next_stop(from, min_length)?;
-        write!(out, "Searching up to {to:.0e} for gaps of length {min_length} or more ... ")?;
+        write!(out, "Searching up to 10^{} for gaps of length {min_length} or more ... ", to.ilog10())?;
         out.flush()?;
         search(&mut stage, from, to, min_length).await?;
         proven = proven_records(&stage).await?;
@@ -94,7 +94,7 @@ async fn perform(args: Args) -> anyhow::Result<()> {
 
     stage.import_history().await?;
     if !args.exit {
-        writeln!(out, "The page now shows the published history too: {}\nCtrl-C ends the demo.", stage.url())?;
+        writeln!(out, "The page now shows the published history too:\n  {}\nCtrl-C ends the demo.", stage.url())?;
         loop {
             stage.wait(Duration::from_secs(1)).await?;
         }

@@ -46,8 +46,8 @@ pub fn range_lasting(seconds: f64) -> SearchRange {
         Search::new(stretch(SAMPLE_WIDTH), Engine::Auto, Simd::Auto).unwrap().run(1);
         started.elapsed().as_secs_f64()
     });
-    // The descent's cost grows like the width to the power of 0.6.
-    stretch(SAMPLE_WIDTH * (seconds / *SAMPLE_SECONDS).powf(1.0 / 0.6))
+    // The descent's cost grows like the width to the power of 0.6. The cap keeps the gaps on one page of the API.
+    stretch((SAMPLE_WIDTH * (seconds / *SAMPLE_SECONDS).powf(1.0 / 0.6)).min(1e15))
 }
 
 pub fn published_gaps(range: &SearchRange) -> Vec<Gap> {
