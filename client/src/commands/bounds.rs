@@ -56,8 +56,9 @@ pub(crate) fn run(Args { length, seconds, steps, threads }: Args) -> anyhow::Res
         return Err(error.into());
     }
 
-    let best =
-        best.with_context(|| format!("no gap of length {length} was found in {}; allow more time", elapsed()))?;
+    let best = best.with_context(|| {
+        format!("no gap of length {length} was found in {}; allow more seconds or steps", elapsed())
+    })?;
     info!(
         "After {}, Qgap({length}) is at most {}. To find this gap again:\n  sqfgap-client bounds {length} --steps {}",
         elapsed(),
