@@ -1,7 +1,7 @@
 //! Ten thousand computers submit, lease and send heartbeats, while the server checks every result.
 //!
 //! Cycles start on a fixed schedule and are timed from when they were due, so a server that falls behind cannot hide it.
-//! The results are real, with some dozens of gaps each, and the quorum is 2.
+//! The results are real, and the quorum is 2.
 
 mod common;
 
@@ -35,6 +35,9 @@ struct Options {
     rate: u32,
     #[arg(long, default_value_t = 30)]
     seconds: u32,
+    /// At 6 a unit holds a gap or two, and at 5 some dozens
+    #[arg(long, default_value_t = 6)]
+    min_length: u32,
     #[command(flatten)]
     databases: Databases,
 }
@@ -108,7 +111,7 @@ where
 
 async fn measure(name: &str, backend: Backend, options: &Options) -> bool {
     let app = TestApp::start_with(backend, &["--audit-cpu", "0.1"]).await;
-    app.create_range(json!({"from": 1, "to": "1e15", "unit_size": UNIT_SIZE})).await;
+    app.create_range(json!({"from": 1, "to": "1e15", "unit_size": UNIT_SIZE, "min_length": options.min_length})).await;
     let fleet = Arc::new(Fleet::enlist(&app, options.computers).await);
     let heartbeat_rate = fleet.computers.len() as f64 / f64::from(fleet.computers[0].1.lock().await.heartbeat_seconds);
 
