@@ -72,3 +72,11 @@ fn bench_has_a_rate_for_every_engine_and_back_end() {
         assert!(line.rsplit(' ').next().unwrap().parse::<f64>().unwrap() > 0.0, "{line}");
     }
 }
+
+#[test]
+fn the_self_test_passes_on_every_back_end() {
+    let report = answer(&["self-test"]);
+    for simd in sqfgap_core::search::Simd::available() {
+        assert!(report.contains(&format!("ok      descent on {simd} finds")), "{report}");
+    }
+}
