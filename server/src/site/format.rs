@@ -45,6 +45,7 @@ pub(super) fn about(value: f64) -> Markup {
     match value {
         ..=0.0 => Safe("0".to_owned()),
         ..0.01 => Safe("&lt; 0.01".to_owned()),
+        ..100.0 if value.fract() == 0.0 => Safe(value.to_string()),
         ..10.0 => Safe(format!("{value:.2}")),
         ..100.0 => Safe(format!("{value:.1}")),
         ..1e6 => digits(value.round() as u128),
