@@ -45,7 +45,7 @@ impl WorkChart {
                 integers: integers as f64,
                 x: step * (index as f64 + 0.5),
                 height: if integers == 0 { 0.0 } else { height.max(1.5) },
-                labelled: (days.len() - 1 - index) % 7 == 0,
+                labelled: (days.len() - 1 - index).is_multiple_of(7),
             }
         };
         Some(Self {
