@@ -1,6 +1,6 @@
 //! What has been searched, as merged spans, so that a frontier is found in a few steps however many units there are.
 
-use std::collections::HashMap;
+use std::collections::{HashMap, hash_map::Entry};
 
 use sqfgap_core::SearchRange;
 use sqlx::{Result, query, query_as};
@@ -81,8 +81,8 @@ impl Frontiers {
         let start = if levels.contains(&Level::Published) { 4 } else { 1 };
         let mut position = start;
         loop {
-            if !self.reach.contains_key(&position) {
-                self.reach.insert(position, reach_from(db, position).await?);
+            if let Entry::Vacant(unread) = self.reach.entry(position) {
+                unread.insert(reach_from(db, position).await?);
             }
             let furthest = self.reach[&position]
                 .iter()

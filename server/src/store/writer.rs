@@ -25,6 +25,7 @@ const QUEUE_LENGTH: usize = 1024;
 
 type Borrower = oneshot::Sender<sqlx::Result<WriteTx>>;
 type Committer = oneshot::Sender<sqlx::Result<()>>;
+type WayBack = oneshot::Sender<(Db, Option<Committer>)>;
 
 enum Request {
     Borrow(Borrower),
@@ -57,7 +58,7 @@ impl Writer {
 
 /// The turn to write. Dropping it undoes its changes.
 pub(crate) struct WriteTx {
-    loan: Option<(Db, oneshot::Sender<(Db, Option<Committer>)>)>,
+    loan: Option<(Db, WayBack)>,
 }
 
 impl WriteTx {
