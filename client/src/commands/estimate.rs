@@ -37,7 +37,8 @@ fn known_values() -> BTreeMap<u32, String> {
     let mut bounds: Vec<_> = wong.chain(published::best_bounds().into_iter().map(|bound| bound.gap)).collect();
     bounds.sort_unstable();
     let bounds = bounds.into_iter().rev().map(|gap| (gap.length, format!("≤ {}", gap.start)));
-    let firsts = published::first_occurrences().into_iter().map(|row| (row.gap.length, row.gap.start.to_string()));
+    let firsts = published::first_occurrences().into_iter().map(|row| row.gap).chain(published::later_first_gaps());
+    let firsts = firsts.map(|gap| (gap.length, gap.start.to_string()));
     // Of several entries for a length, the last stands.
     let mut known = BTreeMap::new();
     known.extend(bounds.chain(firsts));

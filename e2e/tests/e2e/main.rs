@@ -20,6 +20,7 @@ macro_rules! on_both_databases {
     )+};
 }
 
+mod committed_units;
 mod crashes;
 mod first_run;
 mod harness;

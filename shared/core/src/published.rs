@@ -4,7 +4,7 @@ use std::str::FromStr;
 
 use crate::{Gap, SearchRange};
 
-/// The source of every table here but [`squarefree_counts`] and [`best_bounds`].
+/// The source of every table here but [`squarefree_counts`], [`later_first_gaps`] and [`best_bounds`].
 pub const PAPER_CREDIT: &str =
     "L. Marmet, \"First occurrences of square-free gaps and an algorithm for their computation\", arXiv:1210.3829";
 
@@ -90,6 +90,11 @@ pub fn first_occurrences() -> Vec<FirstOccurrence> {
             found: (!found.is_empty()).then_some(found),
         })
         .collect()
+}
+
+/// The first gaps of the lengths past the paper's that this project's search has settled.
+pub fn later_first_gaps() -> Vec<Gap> {
+    vec![Gap { start: 5_126_707_350_316_583_463, length: 19 }]
 }
 
 /// Wong's bounds for the lengths 16 to 24.
