@@ -11,7 +11,7 @@ use crate::human::{amount, counted};
 use crate::terminal::inline;
 
 /// A gap is notable if its unit is expected to hold fewer than this many that are as long.
-const NOTABLE_BELOW: f64 = 3.0;
+const NOTABLE_BELOW: f64 = 25.0;
 
 /// Says who the volunteer is. A newcomer, known by their `key_file`, also learns what they can do next.
 pub(super) fn greeting(volunteer: &Volunteer, base: &Url, key_file: Option<&PathBuf>) {
