@@ -18,7 +18,7 @@ use super::{Database, Db};
 /// Postgres slows down past 64 savepoints in a transaction.
 const MAX_BATCH: usize = 48;
 /// How long the first borrower may be kept waiting for later ones.
-const MAX_BATCH_TIME: Duration = Duration::from_millis(5);
+const MAX_BATCH_TIME: Duration = Duration::from_millis(12);
 /// A connection that is silent for this long is given up, in case the database's host has vanished.
 const SILENCE_LIMIT: Duration = Duration::from_secs(90);
 const QUEUE_LENGTH: usize = 1024;
@@ -141,6 +141,10 @@ impl Lender {
             return Ok(db);
         }
         let mut db = self.database.connect().await?;
+        if self.database.sqlite_path().is_none() {
+            // The writer's statements look rows up by key, so planning each afresh would cost more than running it.
+            run(&mut db, "SET plan_cache_mode = force_generic_plan").await?;
+        }
         run(&mut db, self.database.begin_write()).await?;
         Ok(db)
     }
