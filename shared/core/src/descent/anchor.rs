@@ -171,22 +171,20 @@ impl<B: Backend> Task<'_, B> {
         let modulus = square as i64 as f64;
         let (reciprocal, step) = (1.0 / modulus, step as i64 as f64);
         let at_anchor = -((anchors.first_multiple % u128::from(square)) as i64 as f64);
-        let (reach, bound) = (u64::from(self.windows.reach), self.stretch.frames);
         for skipped in (0..anchors.count).step_by(square as usize) {
-            let mut frames = [0; FRAME_TOP as usize + 2];
-            for (bit, frame) in (0..).zip(&mut frames) {
+            let mut indices = [0; FRAME_TOP as usize + 2];
+            for (bit, (slot, classes)) in (0..).zip(indices.iter_mut().zip(&self.windows.classes_with_hole)) {
                 // Below 17 × 2^48 in size, so exact.
-                let index = at_anchor + f64::from(bit as i32 - ANCHOR as i32) * step;
+                let index = at_anchor + f64::from(bit - ANCHOR as i32) * step;
                 let index = round_to_integer(centred_remainder(index, modulus, reciprocal));
                 let index = skipped + (index + (index >> 63 & square as i64)) as u64;
-                let hit = anchors.first_frame.wrapping_add(index.wrapping_mul(anchors.square));
-                let distance = u64::abs_diff(bit, ANCHOR.into());
-                let are_holes = (hit.wrapping_add(ANCHOR.into()) % 4 != 0) & (hit.wrapping_add(bit) % 4 != 0);
-                *frame =
-                    if (index < anchors.count) & are_holes & (distance.wrapping_sub(1) < reach) { hit } else { bound };
+                // An odd square is 1 modulo 4.
+                let is_hole = classes >> ((anchors.first_frame + index) % 4) & 1;
+                *slot = index | is_hole.wrapping_sub(1);
             }
             let mut hits = [0; FRAME_TOP as usize + 2];
-            let kept = self.simd.keep_below(&frames, bound, &mut hits);
+            let kept = self.simd.keep_below(&indices, anchors.count, &mut hits);
+            hits[..kept].iter_mut().for_each(|hit| *hit = anchors.first_frame + *hit * anchors.square);
             repeats.extend(self.simd, &hits[..kept]);
         }
     }

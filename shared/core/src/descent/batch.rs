@@ -100,9 +100,14 @@ impl Limbs {
         for (limbs, &positions) in
             self.0[..len.div_ceil(MAX_LANES)].iter_mut().zip(positions.as_chunks::<MAX_LANES>().0)
         {
-            for (limb, lanes) in limbs.iter_mut().enumerate() {
-                for (lane, position) in lanes.iter_mut().zip(&positions) {
-                    *lane = (position >> (16 * limb)) as u16;
+            // Halving twice takes fewer shuffles than picking out each limb.
+            let mut halves = [[0; MAX_LANES]; 2];
+            for (lane, position) in positions.iter().enumerate() {
+                (halves[0][lane], halves[1][lane]) = (*position as u32, (position >> 32) as u32);
+            }
+            for ([low, high], halves) in limbs.as_chunks_mut().0.iter_mut().zip(&halves) {
+                for (lane, half) in halves.iter().enumerate() {
+                    (low[lane], high[lane]) = (*half as u16, (half >> 16) as u16);
                 }
             }
         }

@@ -63,6 +63,8 @@ pub(super) struct Windows {
     pub(super) labels: u32,
     /// How far from the anchor a window can extend.
     pub(super) reach: u32,
+    /// For each bit but the anchor's: the frames modulo 4 in which it shares a window with the anchor, a bit each.
+    pub(super) classes_with_hole: [u64; 32],
     around_anchor: [Vec<u32>; 4],
     companions: [[u32; 32]; 4],
 }
@@ -84,7 +86,7 @@ impl Windows {
                 .filter(|row| row.contains(&ANCHOR) && beginnings.contains(&((class as u32 + row[0]) % 4)));
             rows.map(|row| row.iter().map(|bit| 1 << bit).sum()).collect()
         });
-        let companions = around_anchor.each_ref().map(|windows| {
+        let companions: [[u32; 32]; 4] = around_anchor.each_ref().map(|windows| {
             array::from_fn(|bit| windows.iter().filter(|&window| window >> bit & 1 == 1).fold(0, |all, one| all | one))
         });
         let without_nines = (0..36).flat_map(|frame| {
@@ -92,7 +94,11 @@ impl Windows {
         });
         let labels = without_nines.min().expect("some window holds the anchor");
         let reach = around_anchor.iter().flatten().fold(0, |reach, window| reach.max(window.ilog2() - ANCHOR));
-        Self { holes, labels, reach, around_anchor, companions }
+        let classes_with_hole = array::from_fn(|bit| {
+            let has_hole = |class: &usize| (companions[*class][ANCHOR as usize] & !(1 << ANCHOR)) >> bit & 1 == 1;
+            (0..4).filter(has_hole).map(|class| 1 << class).sum()
+        });
+        Self { holes, labels, reach, classes_with_hole, around_anchor, companions }
     }
 
     /// The windows of the frame at `frame` that hold the anchor: none if it is a multiple of 4.

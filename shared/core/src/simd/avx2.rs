@@ -105,4 +105,40 @@ impl Backend for Avx2 {
         // SAFETY: `self` proves AVX2.
         unsafe { _mm256_sub_epi16(counts, _mm256_cmpgt_epi16(b, a)) }
     }
+
+    #[inline(always)]
+    fn keep_below(self, values: &[u64], limit: u64, to: &mut [u64]) -> usize {
+        let (vectors, rest) = values.as_chunks::<4>();
+        let mut kept = 0;
+        for vector in vectors {
+            // SAFETY: `self` proves AVX2, and both arrays and the checked slice hold 32 bytes.
+            unsafe {
+                let vector = _mm256_loadu_si256(vector.as_ptr().cast());
+                // Flipping the sign bits makes the signed comparison an unsigned one.
+                let flipped = _mm256_xor_si256(vector, _mm256_set1_epi64x(i64::MIN));
+                let below = _mm256_cmpgt_epi64(_mm256_set1_epi64x(limit as i64 ^ i64::MIN), flipped);
+                let wanted = _mm256_movemask_pd(_mm256_castsi256_pd(below));
+                let order = _mm256_loadu_si256(TO_FRONT[wanted as usize % 16].as_ptr().cast());
+                _mm256_storeu_si256(to[kept..kept + 4].as_mut_ptr().cast(), _mm256_permutevar8x32_epi32(vector, order));
+                kept += wanted.count_ones() as usize;
+            }
+        }
+        kept + super::baseline::Baseline.keep_below(rest, limit, &mut to[kept..])
+    }
 }
+
+/// For each set of 64-bit lanes, the order of 32-bit halves that brings them to the front.
+static TO_FRONT: [[u32; 8]; 16] = {
+    let mut orders = [[0; 8]; 16];
+    let mut set = 0;
+    while set < 16 {
+        let (mut lanes, mut half) = (set as u32, 0);
+        while lanes != 0 {
+            orders[set][half] = 2 * lanes.trailing_zeros();
+            orders[set][half + 1] = 2 * lanes.trailing_zeros() + 1;
+            (lanes, half) = (lanes & (lanes - 1), half + 2);
+        }
+        set += 1;
+    }
+    orders
+};
