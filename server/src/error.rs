@@ -13,7 +13,7 @@ const MAX_MESSAGE_CHARS: usize = 4000;
 
 pub(crate) type Result<T, E = Error> = std::result::Result<T, E>;
 
-#[derive(Debug, thiserror::Error)]
+#[derive(Clone, Debug, thiserror::Error)]
 #[error("{problem}")]
 pub(crate) struct Error {
     pub(crate) problem: Problem,

@@ -9,6 +9,7 @@ mod calendar;
 mod certificate;
 mod cli;
 mod config;
+mod desk;
 mod error;
 mod export;
 mod http;

@@ -9,6 +9,7 @@ use tokio_util::{sync::CancellationToken, task::TaskTracker};
 use crate::{
     Config, admin_token,
     app::{App, AppState},
+    desk::Desks,
     http::{self, limits::Limits},
     metrics::Metrics,
     rules::identity,
@@ -33,7 +34,9 @@ impl Server {
         })?;
         let address = listener.local_addr()?;
         let store = Store::open(&config.database).await?;
+        let config = Arc::new(config);
         let app = Arc::new(AppState {
+            desks: Desks::open(&store, &config),
             store,
             admin_token_hash: identity::hash_secret(&admin_token::resolve(&config)?),
             limits: Limits::new(&config),

@@ -7,8 +7,11 @@ use crate::{
     app::App,
     error::Result,
     http::extract::{Caller, Json, Path, Upload},
-    rules::{leases, scheduling, submission},
-    store::now,
+    rules::{
+        leases::{Release, Renew},
+        scheduling,
+        submission::{self, Delivery},
+    },
 };
 
 /// Ask for a unit
@@ -20,10 +23,7 @@ pub(super) async fn lease(
     Json(mut request): Json<LeaseRequest>,
 ) -> Result<Json<LeaseReply>> {
     scheduling::check_request(&app.config, &mut request)?;
-    let mut tx = app.store.write().await?;
-    let offer = scheduling::offer(&mut tx, &app.config, &volunteer, &request, now()).await?;
-    tx.commit().await?;
-    Ok(Json(LeaseReply::new(offer, volunteer.credit())))
+    app.desks.leases.ask(volunteer, request).await.map(Json)
 }
 
 /// Renew a lease
@@ -35,9 +35,7 @@ pub(super) async fn heartbeat(
     Path(id): Path<LeaseId>,
     Json(heartbeat): Json<Heartbeat>,
 ) -> Result<Json<LeaseStatus>> {
-    let mut tx = app.store.write().await?;
-    let state = leases::heartbeat(&mut tx, &app.config, &volunteer, id, heartbeat.progress, now()).await?;
-    tx.commit().await?;
+    let state = app.desks.heartbeats.ask(volunteer, Renew { lease: id, progress: heartbeat.progress }).await?;
     Ok(Json(LeaseStatus::new(id, state)))
 }
 
@@ -49,9 +47,7 @@ pub(super) async fn release(
     Caller(volunteer): Caller,
     Path(id): Path<LeaseId>,
 ) -> Result<Json<LeaseStatus>> {
-    let mut tx = app.store.write().await?;
-    let state = leases::release(&mut tx, &volunteer, id, now()).await?;
-    tx.commit().await?;
+    let state = app.desks.releases.ask(volunteer, Release(id)).await?;
     Ok(Json(LeaseStatus::new(id, state)))
 }
 
@@ -68,9 +64,8 @@ pub(super) async fn submit(
 ) -> Result<Json<Receipt>> {
     let mut result: Submission = upload.json()?;
     submission::check_form(&mut result)?;
-    let mut tx = app.store.write().await?;
-    let credit = submission::submit(&mut tx, &volunteer, id, &result, now()).await?;
-    tx.commit().await?;
+    let checksum = result.checksum.clone();
+    let credit = app.desks.results.ask(volunteer, Delivery { lease: id, submission: result }).await?;
     app.result_arrived.notify_one();
-    Ok(Json(Receipt::new(id, result.checksum, credit)))
+    Ok(Json(Receipt::new(id, checksum, credit)))
 }

@@ -179,6 +179,6 @@ async fn history(db: &mut Db, id: i64) -> Result<Json<UnitHistory>> {
     Ok(Json(UnitHistory {
         unit: find(db, id).await?.into(),
         leases: leases::of_unit(db, id, LEASES_SHOWN).await?.into_iter().map(LeaseSummary::from).collect(),
-        results: results::of_unit(db, id).await?.into_iter().map(ResultSummary::from).collect(),
+        results: results::of_units(db, &[id]).await?.into_iter().map(ResultSummary::from).collect(),
     }))
 }

@@ -58,6 +58,7 @@ pub(super) async fn rename_me(
     Json(request): Json<NameRequest>,
 ) -> Result<Json<Volunteer>> {
     let mut tx = app.store.write().await?;
+    identity::readmit(&volunteer, volunteers::get(&mut tx, volunteer.id).await?.as_ref())?;
     identity::rename(&mut tx, &mut volunteer, &request.name).await?;
     tx.commit().await?;
     Ok(own_view(&volunteer))

@@ -70,9 +70,8 @@ impl FromRequestParts<App> for Caller {
 
     async fn from_request_parts(parts: &mut Parts, app: &App) -> Result<Self> {
         let KeyHash(hash) = KeyHash::from_request_parts(parts, app).await?;
-        let unknown = "this server does not know that key; check it, or ask the admin to reset it";
         let volunteer = identity::owner_of_key(&mut *app.store.read().await?, &hash).await?;
-        volunteer.map(Self).ok_or_else(|| Error::new(ErrorCode::BadKey, unknown))
+        volunteer.map(Self).ok_or_else(identity::unknown_key)
     }
 }
 

@@ -15,6 +15,7 @@ use tokio::task::spawn_blocking;
 use crate::error::{Error, Result};
 use crate::rules;
 use crate::store::Store;
+use crate::store::gaps::Sighting;
 use crate::store::imported::{self, GapCredit, ImportedRange, Source};
 
 /// The hardest gaps take about a second on an idle core.
@@ -47,8 +48,10 @@ impl Import {
         let gaps = spawn_blocking(move || gaps.iter().try_for_each(|&gap| check(gap)).map(|()| gaps)).await??;
 
         let mut tx = store.write().await?;
-        let mut added =
-            Added { new_gaps: rules::gaps::add(&mut tx, &gaps, None).await?.len() as u64, ..Added::default() };
+        let mut added = Added {
+            new_gaps: rules::gaps::add(&mut tx, &Sighting::all(&gaps, None)).await? as u64,
+            ..Added::default()
+        };
         for (gaps, credit) in &self.gaps {
             imported::credit(&mut tx, gaps, credit).await?;
         }

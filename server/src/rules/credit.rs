@@ -1,39 +1,35 @@
 //! The one place where a volunteer's credit changes.
 
-use sqfgap_core::SearchRange;
-use sqfgap_protocol::Credit;
-
 use crate::{
     error::Result,
     store::{
-        Db, activity,
-        results::{CreditState, UnitResult},
-        volunteers::{self, Volunteer},
+        Db,
+        activity::{self, CreditChange},
+        results::CreditState,
+        volunteers::{self, Volunteer, Volunteers},
     },
 };
 
-/// Moves the credit for `result`, which covers `span`, from `old` to `result.credit`. Returns the volunteer's total.
-pub(crate) async fn change(db: &mut Db, result: &UnitResult, span: SearchRange, old: CreditState) -> Result<Credit> {
-    let new = result.credit;
-    let mut volunteer = volunteers::existing(db, result.volunteer_id).await?;
-    if let Some(total) = total_of(&mut volunteer, old) {
-        *total -= span.width();
-        volunteer.units -= 1;
+/// `volunteers` holds everyone concerned, as they are stored, and is kept so.
+pub(super) async fn change(db: &mut Db, volunteers: &mut Volunteers, changes: &[CreditChange]) -> Result<()> {
+    for &CreditChange { volunteer_id, unit, old, new, .. } in changes {
+        let volunteer = volunteers.get_mut(&volunteer_id).ok_or(sqlx::Error::RowNotFound)?;
+        if let Some(total) = total_of(volunteer, old) {
+            *total -= unit.width();
+            volunteer.units -= 1;
+        }
+        if let Some(total) = total_of(volunteer, new) {
+            *total += unit.width();
+            volunteer.units += 1;
+        }
+        if !is_earned(old) && is_earned(new) {
+            volunteer.clean_streak += 1;
+        }
     }
-    if let Some(total) = total_of(&mut volunteer, new) {
-        *total += span.width();
-        volunteer.units += 1;
-    }
-    if !is_earned(old) && is_earned(new) {
-        volunteer.clean_streak += 1;
-    }
-    volunteers::save_credit(db, &volunteer).await?;
-    activity::record(db, result, span, old).await?;
-    Ok(volunteer.credit())
-}
-
-pub(crate) async fn current(db: &mut Db, volunteer_id: i64) -> Result<Credit> {
-    Ok(volunteers::existing(db, volunteer_id).await?.credit())
+    let is_changed = |volunteer: &&Volunteer| changes.iter().any(|change| change.volunteer_id == volunteer.id);
+    let changed: Vec<_> = volunteers.values().filter(is_changed).collect();
+    volunteers::save_credit(db, &changed).await?;
+    Ok(activity::record(db, changes).await?)
 }
 
 /// Whether the credit is for a result that has been checked.

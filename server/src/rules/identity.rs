@@ -42,11 +42,25 @@ pub(crate) fn checked_name<'a>(field: &str, name: &'a str) -> Result<&'a str> {
 /// The volunteer with this key, if there is one. A ban is an error.
 pub(crate) async fn owner_of_key(db: &mut Db, key_hash: &str) -> Result<Option<Volunteer>> {
     let candidates = volunteers::with_similar_key(db, key_hash).await?;
-    match candidates.into_iter().find(|volunteer| same_hash(&volunteer.key_hash, key_hash)) {
-        Some(volunteer) if volunteer.is_banned() => {
-            Err(Error::new(ErrorCode::Banned, "this volunteer is banned; ask the server's admin why"))
-        }
-        owner => Ok(owner),
+    let owner = candidates.into_iter().find(|volunteer| same_hash(&volunteer.key_hash, key_hash));
+    owner.as_ref().map_or(Ok(()), refuse_if_banned)?;
+    Ok(owner)
+}
+
+pub(crate) fn unknown_key() -> Error {
+    Error::new(ErrorCode::BadKey, "this server does not know that key; check it, or ask the admin to reset it")
+}
+
+/// Admits a caller again, by their row as it is now that their turn to write has come.
+pub(crate) fn readmit<'a>(caller: &Volunteer, current: Option<&'a Volunteer>) -> Result<&'a Volunteer> {
+    let current = current.filter(|current| same_hash(&current.key_hash, &caller.key_hash)).ok_or_else(unknown_key)?;
+    refuse_if_banned(current).map(|()| current)
+}
+
+fn refuse_if_banned(volunteer: &Volunteer) -> Result<()> {
+    match volunteer.is_banned() {
+        true => Err(Error::new(ErrorCode::Banned, "this volunteer is banned; ask the server's admin why")),
+        false => Ok(()),
     }
 }
 

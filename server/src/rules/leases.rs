@@ -2,13 +2,16 @@
 
 use sqfgap_protocol::{ErrorCode, LeaseId, LeaseState};
 
-use super::{ranges, scheduling, settlement};
+use super::{
+    errand::{Asked, Errand},
+    ranges, scheduling, settlement,
+};
 use crate::{
     Config,
     error::{Error, Result},
     store::{
         Db, Millis,
-        leases::{self, Assignment, Lease, LeasePhase},
+        leases::{self, Assignment, Lease, LeasePhase, Renewal},
         ranges::RangeState,
         results::{self, Standing},
         units::{self, UnitState},
@@ -16,81 +19,139 @@ use crate::{
     },
 };
 
-/// Another volunteer's lease is refused like one that does not exist.
-pub(super) async fn find(db: &mut Db, id: LeaseId, volunteer: &Volunteer) -> Result<Assignment> {
-    let found = leases::owned(db, i64::try_from(id.0).unwrap_or(0), volunteer.id).await?;
-    found.ok_or_else(|| Error::new(ErrorCode::UnknownLease, format!("this server has no lease {id} for this key")))
-}
-
-pub(crate) async fn heartbeat(
+/// The lease that each errand names. Another volunteer's is refused like one that does not exist.
+pub(super) async fn find_each<E>(
     db: &mut Db,
-    config: &Config,
-    volunteer: &Volunteer,
-    id: LeaseId,
-    progress: f64,
-    now: Millis,
-) -> Result<LeaseState> {
-    let lease = find(db, id, volunteer).await?.lease;
-    volunteers::touch_computer(db, lease.computer_id, now).await?;
-    let state = match lease.state {
-        LeasePhase::Active => LeaseState::Active,
-        LeasePhase::Submitted => LeaseState::Finished,
-        LeasePhase::Released => LeaseState::Gone,
-        LeasePhase::Expired | LeasePhase::Withdrawn => prospect(db, config, volunteer, &lease, now).await?,
+    batch: &[Asked<'_, E>],
+    named: fn(&E) -> LeaseId,
+) -> Result<Vec<Result<Assignment>>> {
+    let ids: Vec<_> = batch.iter().map(|asked| i64::try_from(named(asked.errand).0).unwrap_or(0)).collect();
+    let found = leases::with_ids(db, &ids).await?;
+    let owned = |(asked, id): (&Asked<'_, E>, &i64)| {
+        let owned = found.get(id).filter(|found| found.lease.volunteer_id == asked.volunteer.id);
+        owned.cloned().ok_or_else(|| {
+            Error::new(
+                ErrorCode::UnknownLease,
+                format!("this server has no lease {} for this key", named(asked.errand)),
+            )
+        })
     };
-    if state == LeaseState::Active {
-        let permille = (progress.clamp(0.0, 1.0) * 1000.0) as i64;
-        leases::renew(db, lease.id, config.lease_expiry(lease.issued_at, now), permille).await?;
-        if lease.state != LeasePhase::Active {
-            settlement::settle(db, lease.unit_id, now).await?;
-        }
-    }
-    Ok(state)
+    Ok(batch.iter().zip(&ids).map(owned).collect())
 }
 
-/// What can become of a lease that has lapsed.
-async fn prospect(
+pub(crate) struct Renew {
+    pub(crate) lease: LeaseId,
+    pub(crate) progress: f64,
+}
+
+impl Errand for Renew {
+    type Reply = LeaseState;
+
+    async fn serve(
+        db: &mut Db,
+        config: &Config,
+        batch: &[Asked<'_, Self>],
+        now: Millis,
+    ) -> Result<Vec<Result<LeaseState>>> {
+        let (mut replies, mut computer_ids, mut renewals) = (Vec::new(), Vec::new(), Vec::new());
+        for (asked, found) in batch.iter().zip(find_each(db, batch, |renew| renew.lease).await?) {
+            let lease = match found {
+                Ok(found) => found.lease,
+                Err(refusal) => {
+                    replies.push(Err(refusal));
+                    continue;
+                }
+            };
+            computer_ids.push(lease.computer_id);
+            let permille = (asked.errand.progress.clamp(0.0, 1.0) * 1000.0) as i64;
+            let renewal = Renewal { id: lease.id, expires_at: config.lease_expiry(lease.issued_at, now), permille };
+            replies.push(Ok(match lease.state {
+                LeasePhase::Active => {
+                    renewals.push(renewal);
+                    LeaseState::Active
+                }
+                LeasePhase::Submitted => LeaseState::Finished,
+                LeasePhase::Released => LeaseState::Gone,
+                LeasePhase::Expired | LeasePhase::Withdrawn => {
+                    // A revival can withdraw another lease, which a renewal from before it must not undo.
+                    leases::renew(db, &std::mem::take(&mut renewals)).await?;
+                    revive(db, config, asked.volunteer, &lease, renewal, now).await?
+                }
+            }));
+        }
+        leases::renew(db, &renewals).await?;
+        volunteers::touch_computers(db, &computer_ids, now).await?;
+        Ok(replies)
+    }
+}
+
+/// Renews a lease that has lapsed, if nobody has taken its place.
+async fn revive(
     db: &mut Db,
     config: &Config,
     volunteer: &Volunteer,
     lease: &Lease,
+    renewal: Renewal,
     now: Millis,
 ) -> Result<LeaseState> {
     let unit = units::existing(db, lease.unit_id).await?;
-    let results = results::of_unit(db, unit.id).await?;
+    let results = results::of_units(db, &[unit.id]).await?;
     let answered =
         results.iter().any(|result| result.volunteer_id == volunteer.id && result.standing != Standing::Retired);
-    let load = leases::load(db, volunteer.id, lease.computer_id).await?;
-    let can_revive = unit.wanted > 0
-        && !unit.holders.0.contains(&volunteer.id)
-        && config.lease_expiry(lease.issued_at, now) > now
-        && scheduling::refusal(config, volunteer, &load, now).is_none();
-    Ok(if unit.state == UnitState::Verified || answered {
-        LeaseState::Finished
-    } else if ranges::find(db, unit.range_id).await?.setting == RangeState::Cancelled {
-        LeaseState::Gone
-    } else if can_revive {
-        LeaseState::Active
-    } else {
-        LeaseState::Reassigned
-    })
-}
-
-pub(crate) async fn release(db: &mut Db, volunteer: &Volunteer, id: LeaseId, now: Millis) -> Result<LeaseState> {
-    let lease = find(db, id, volunteer).await?.lease;
-    if lease.state == LeasePhase::Submitted {
+    if unit.state == UnitState::Verified || answered {
         return Ok(LeaseState::Finished);
     }
-    leases::end(db, lease.id, LeasePhase::Released).await?;
-    settlement::settle(db, lease.unit_id, now).await?;
-    Ok(LeaseState::Gone)
+    if ranges::find(db, unit.range_id).await?.setting == RangeState::Cancelled {
+        return Ok(LeaseState::Gone);
+    }
+    let held = leases::active_of_computers(db, &[lease.computer_id]).await?;
+    // An earlier heartbeat of the same batch has revived it.
+    if held.iter().any(|held| held.lease.id == lease.id) {
+        return Ok(LeaseState::Active);
+    }
+    let load = leases::loads(db, &[volunteer.id]).await?.remove(&volunteer.id).unwrap_or_default();
+    let can_revive = unit.wanted > 0
+        && !unit.holders.0.contains(&volunteer.id)
+        && renewal.expires_at > now
+        && scheduling::refusal(config, volunteer, load, held.len(), now).is_none();
+    if !can_revive {
+        return Ok(LeaseState::Reassigned);
+    }
+    leases::renew(db, &[renewal]).await?;
+    settlement::settle(db, &[unit.id], now).await?;
+    Ok(LeaseState::Active)
 }
 
-/// Ends up to `limit` overdue leases, so that their units go out again.
-pub(crate) async fn expire(db: &mut Db, limit: i64, now: Millis) -> Result<()> {
-    for lease in leases::overdue(db, now, limit).await? {
-        leases::end(db, lease.id, LeasePhase::Expired).await?;
-        settlement::settle(db, lease.unit_id, now).await?;
+pub(crate) struct Release(pub(crate) LeaseId);
+
+impl Errand for Release {
+    type Reply = LeaseState;
+
+    async fn serve(db: &mut Db, _: &Config, batch: &[Asked<'_, Self>], now: Millis) -> Result<Vec<Result<LeaseState>>> {
+        let (mut replies, mut released) = (Vec::new(), Vec::new());
+        for found in find_each(db, batch, |release| release.0).await? {
+            replies.push(found.map(|Assignment { lease, .. }| {
+                if lease.state == LeasePhase::Submitted {
+                    return LeaseState::Finished;
+                }
+                released.push(lease);
+                LeaseState::Gone
+            }));
+        }
+        end(db, &released, LeasePhase::Released, now).await?;
+        Ok(replies)
     }
-    Ok(())
+}
+
+/// Ends up to `limit` overdue leases.
+pub(crate) async fn expire(db: &mut Db, limit: i64, now: Millis) -> Result<()> {
+    let overdue = leases::overdue(db, now, limit).await?;
+    end(db, &overdue, LeasePhase::Expired, now).await
+}
+
+/// Their units go out again.
+async fn end(db: &mut Db, ended: &[Lease], phase: LeasePhase, now: Millis) -> Result<()> {
+    let (ids, unit_ids): (Vec<_>, Vec<_>) = ended.iter().map(|lease| (lease.id, lease.unit_id)).unzip();
+    leases::end(db, &ids, phase).await?;
+    settlement::settle(db, &unit_ids, now).await
 }

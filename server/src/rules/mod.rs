@@ -2,14 +2,18 @@
 //!
 //! Those that change anything are given a write transaction, during which nothing else changes the database.
 
+mod case;
 pub(crate) mod check;
-pub(crate) mod credit;
+mod credit;
+pub(crate) mod errand;
 pub(crate) mod gaps;
 pub(crate) mod identity;
 pub(crate) mod leases;
+mod progress;
 pub(crate) mod ranges;
 pub(crate) mod records;
 pub(crate) mod reputation;
 pub(crate) mod scheduling;
 pub(crate) mod settlement;
 pub(crate) mod submission;
+mod supply;

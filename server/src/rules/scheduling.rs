@@ -1,21 +1,26 @@
 //! Which unit a computer gets, or why it gets none.
 
-use sqfgap_protocol::{ErrorCode, Lease, LeaseId, LeaseRequest, NoWork, NoWorkReason};
+use std::collections::BTreeMap;
 
-use super::{identity::checked_name, ranges::next_cut, reputation};
+use sqfgap_core::SearchRange;
+use sqfgap_protocol::{ErrorCode, Lease, LeaseId, LeaseReply, LeaseRequest, NoWork, NoWorkReason};
+
+use super::{
+    errand::{Asked, Errand},
+    identity::checked_name,
+    reputation,
+    supply::Supply,
+};
 use crate::{
     Config,
     error::{Error, Result},
     store::{
-        Db, Millis, leases,
+        Db, Millis,
+        leases::{self, Assignment, Load, NewLease, Renewal},
         ranges::{self, RangeState},
-        units::{self, Unit},
         volunteers::{self, Volunteer},
     },
 };
-
-/// How many groups of units with other holders are compared in search of the lowest.
-const GROUPS_COMPARED: usize = 16;
 
 /// Checks and tidies a request before it takes a turn to write.
 pub(crate) fn check_request(config: &Config, request: &mut LeaseRequest) -> Result<()> {
@@ -32,59 +37,149 @@ pub(crate) fn check_request(config: &Config, request: &mut LeaseRequest) -> Resu
     }
 }
 
-pub(crate) async fn offer(
-    db: &mut Db,
-    config: &Config,
-    volunteer: &Volunteer,
-    request: &LeaseRequest,
-    now: Millis,
-) -> Result<Result<Lease, NoWork>> {
-    let granted = |id: i64, span: sqfgap_core::SearchRange| {
-        Ok(Ok(Lease::new(LeaseId(id.unsigned_abs()), span.into(), config.heartbeat_seconds())))
-    };
-    let computer_id = volunteers::greet_computer(db, volunteer.id, &request.computer, now).await?;
-    let load = leases::load(db, volunteer.id, computer_id).await?;
-    if load.computer_leases > 0 {
-        let held = leases::active_of_computer(db, volunteer.id, computer_id).await?;
-        let is_forgotten = |lease: &leases::Lease| !request.holding.contains(&LeaseId(lease.id.unsigned_abs()));
-        if let Some(leases::Assignment { lease, span }) = held.into_iter().find(|held| is_forgotten(&held.lease)) {
-            leases::renew(db, lease.id, config.lease_expiry(lease.issued_at, now), 0).await?;
-            return granted(lease.id, span);
-        }
-    }
-    if let Some(refusal) = refusal(config, volunteer, &load, now) {
-        return Ok(Err(refusal));
-    }
+impl Errand for LeaseRequest {
+    type Reply = LeaseReply;
 
-    let ranges = ranges::with_work(db).await?;
-    for range in &ranges {
-        let unit = if let Some(mut unit) = lowest_unit_for(db, range.id, volunteer.id).await? {
-            unit.wanted -= 1;
-            unit.holders.0.insert(volunteer.id);
-            units::save(db, &unit).await?;
-            unit
-        } else if let Some(cut) = next_cut(range) {
-            ranges::set_cut(db, range.id, cut).await?;
-            units::insert(db, range, cut, volunteer.id).await?
-        } else {
-            continue;
-        };
-        let id = leases::insert(db, unit.id, volunteer.id, computer_id, now, config.lease_expiry(now, now)).await?;
-        return granted(id, unit.span);
+    async fn serve(
+        db: &mut Db,
+        config: &Config,
+        batch: &[Asked<'_, Self>],
+        now: Millis,
+    ) -> Result<Vec<Result<LeaseReply>>> {
+        let computers: Vec<_> = batch.iter().map(|asked| (asked.volunteer.id, &asked.errand.computer)).collect();
+        let computer_ids = volunteers::greet_computers(db, &computers, now).await?;
+        let volunteer_ids: Vec<_> = computers.iter().map(|&(volunteer_id, _)| volunteer_id).collect();
+        let mut round = Round::open(db, config, &volunteer_ids, &computer_ids, now).await?;
+        let mut replies = Vec::new();
+        for (&Asked { volunteer, errand }, computer_id) in batch.iter().zip(computer_ids) {
+            let offer = round.offer(db, volunteer, computer_id, &errand.holding).await?;
+            replies.push(Ok(LeaseReply::new(offer, volunteer.credit())));
+        }
+        round.save(db).await?;
+        Ok(replies)
     }
-    let (reason, message) = why_no_work(!ranges.is_empty(), &ranges::unfinished_settings(db).await?);
-    Ok(Err(NoWork::new(reason, message, config.retry_seconds)))
 }
 
-/// Why this computer may not have another lease, whatever work there is.
-pub(super) fn refusal(config: &Config, volunteer: &Volunteer, load: &leases::Load, now: Millis) -> Option<NoWork> {
+/// An active lease.
+#[derive(Clone, Copy)]
+struct Held {
+    id: i64,
+    computer_id: i64,
+    issued_at: Millis,
+    span: SearchRange,
+}
+
+/// What a batch of requests is answered from, kept up to date as they are answered.
+struct Round<'a> {
+    config: &'a Config,
+    now: Millis,
+    /// By the computers that ask.
+    held: Vec<Held>,
+    loads: BTreeMap<i64, Load>,
+    /// In the order in which they give.
+    supplies: Vec<Supply>,
+    /// Read when somebody first gets no work.
+    unfinished: Option<Vec<RangeState>>,
+    first_id: i64,
+    issued: Vec<NewLease>,
+    renewals: Vec<Renewal>,
+}
+
+impl<'a> Round<'a> {
+    async fn open(
+        db: &mut Db,
+        config: &'a Config,
+        volunteer_ids: &[i64],
+        computer_ids: &[i64],
+        now: Millis,
+    ) -> Result<Self> {
+        let to_held = |Assignment { lease, span }| Held {
+            id: lease.id,
+            computer_id: lease.computer_id,
+            issued_at: lease.issued_at,
+            span,
+        };
+        let held = leases::active_of_computers(db, computer_ids).await?.into_iter().map(to_held).collect();
+        let loads = leases::loads(db, volunteer_ids).await?;
+        let supplies =
+            ranges::with_work(db).await?.into_iter().map(|range| Supply::new(range, computer_ids.len())).collect();
+        let first_id = leases::next_id(db, now).await?;
+        Ok(Self {
+            config,
+            now,
+            held,
+            loads,
+            supplies,
+            unfinished: None,
+            first_id,
+            issued: Vec::new(),
+            renewals: Vec::new(),
+        })
+    }
+
+    async fn offer(
+        &mut self,
+        db: &mut Db,
+        volunteer: &Volunteer,
+        computer_id: i64,
+        holding: &[LeaseId],
+    ) -> Result<Result<Lease, NoWork>> {
+        let (config, now) = (self.config, self.now);
+        let granted = |id: i64, span: SearchRange| {
+            Ok(Ok(Lease::new(LeaseId(id.unsigned_abs()), span.into(), config.heartbeat_seconds())))
+        };
+        let own: Vec<_> = self.held.iter().copied().filter(|held| held.computer_id == computer_id).collect();
+        let forgotten = own.iter().filter(|held| !holding.contains(&LeaseId(held.id.unsigned_abs())));
+        if let Some(&Held { id, issued_at, span, .. }) = forgotten.min_by_key(|held| held.span.from()) {
+            self.renewals.push(Renewal { id, expires_at: config.lease_expiry(issued_at, now), permille: 0 });
+            return granted(id, span);
+        }
+        let load = self.loads.entry(volunteer.id).or_default();
+        if let Some(refusal) = refusal(config, volunteer, *load, own.len(), now) {
+            return Ok(Err(refusal));
+        }
+        for supply in &mut self.supplies {
+            if let Some(span) = supply.take(db, volunteer.id).await? {
+                let (id, range_id) = (self.first_id + self.issued.len() as i64, supply.range_id());
+                self.issued.push(NewLease {
+                    id,
+                    range_id,
+                    unit_from: span.from(),
+                    volunteer_id: volunteer.id,
+                    computer_id,
+                });
+                self.held.push(Held { id, computer_id, issued_at: now, span });
+                load.active_leases += 1;
+                return granted(id, span);
+            }
+        }
+        let others_could_work = self.supplies.iter().any(Supply::has_work_for_others);
+        let unfinished = match &self.unfinished {
+            Some(settings) => settings,
+            None => self.unfinished.insert(ranges::unfinished_settings(db).await?),
+        };
+        let (reason, message) = why_no_work(others_could_work, unfinished);
+        Ok(Err(NoWork::new(reason, message, config.retry_seconds)))
+    }
+
+    async fn save(self, db: &mut Db) -> Result<()> {
+        for supply in self.supplies {
+            supply.save(db).await?;
+        }
+        leases::insert(db, &self.issued, self.now, self.config.lease_expiry(self.now, self.now)).await?;
+        Ok(leases::renew(db, &self.renewals).await?)
+    }
+}
+
+/// Why a computer that holds `held` leases may not have another, whatever work there is.
+pub(super) fn refusal(config: &Config, volunteer: &Volunteer, load: Load, held: usize, now: Millis) -> Option<NoWork> {
     let refuse = |reason, message: String| Some(NoWork::new(reason, message, config.retry_seconds));
     let on_probation = reputation::is_on_probation(volunteer);
     let allowance = if on_probation { 1 } else { config.leases_per_volunteer.get().into() };
     if let Some(seconds) = reputation::rest_seconds(volunteer, now) {
         let message = "a result of yours was wrong, so you get less work for a while; run `sqfgap-client self-test`";
         Some(NoWork::new(NoWorkReason::Probation, message, seconds))
-    } else if load.computer_leases >= config.leases_per_computer.get().into() {
+    } else if held >= config.leases_per_computer.get() as usize {
         refuse(NoWorkReason::LeaseLimit, format!("a computer may hold {} units at once", config.leases_per_computer))
     } else if load.active_leases >= allowance && on_probation {
         refuse(NoWorkReason::Probation, "a result of yours was wrong, so you get one unit at a time for now".to_owned())
@@ -96,24 +191,6 @@ pub(super) fn refusal(config: &Config, volunteer: &Volunteer, load: &leases::Loa
     } else {
         None
     }
-}
-
-/// The lowest unit of a range that needs a lease which this volunteer may have.
-async fn lowest_unit_for(db: &mut Db, range_id: i64, volunteer_id: i64) -> Result<Option<Unit>> {
-    let is_free = |unit: &Unit| !unit.holders.0.contains(&volunteer_id);
-    let lowest = units::lowest_wanted(db, range_id).await?;
-    if lowest.as_ref().is_none_or(is_free) {
-        return Ok(lowest);
-    }
-    // A lone volunteer may have a million units that wait for a second opinion. They are passed as one group.
-    let (mut free, mut passed) = (Vec::new(), None);
-    while free.len() < GROUPS_COMPARED
-        && let Some(unit) = units::lowest_wanted_of_next_holders(db, range_id, passed.as_ref()).await?
-    {
-        passed = Some(unit.holders.clone());
-        free.extend(Some(unit).filter(is_free));
-    }
-    Ok(free.into_iter().min_by_key(|unit| unit.span.from()))
 }
 
 fn why_no_work(others_could_work: bool, unfinished: &[RangeState]) -> (NoWorkReason, &'static str) {

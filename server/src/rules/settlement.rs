@@ -1,192 +1,117 @@
-//! Works out a unit's state from its results and leases, and brings credit, totals and coverage into line with it.
+//! Works out units' states from their results and leases, and brings credit, totals and coverage into line with them.
 //!
-//! Whatever has happened to a unit, the same derivation runs, and running it twice changes nothing.
+//! Whatever has happened to a unit, the same derivation runs, and running it twice changes nothing. Unless a result is
+//! wrong, the number of statements does not grow with the number of units.
 
-use std::collections::BTreeSet;
+use std::collections::BTreeMap;
 
-use super::{credit, ranges::find as find_range, reputation};
+use super::{case::Case, credit, progress, reputation};
 use crate::{
     error::Result,
     store::{
-        Db, Millis,
-        coverage::{self, Level},
-        gaps,
+        Db, Millis, gaps,
         leases::{self, LeasePhase},
-        ranges,
-        results::{self, CreditState, ResultState, Standing, UnitResult},
-        units::{self, Holders, Unit, UnitState},
+        results::{self, ResultState, Standing},
+        units, volunteers,
     },
 };
 
-pub(crate) async fn settle(db: &mut Db, unit_id: i64, now: Millis) -> Result<()> {
-    Case::open(db, unit_id).await?.settle(db, now).await
+pub(crate) async fn settle(db: &mut Db, unit_ids: &[i64], now: Millis) -> Result<()> {
+    Docket::open(db, unit_ids).await?.settle(db, now).await
 }
 
 /// Sends a unit out again. Its results keep their credit, but no longer count towards the quorum.
 pub(crate) async fn redo(db: &mut Db, unit_id: i64, now: Millis) -> Result<()> {
     results::retire_of_unit(db, unit_id).await?;
-    settle(db, unit_id, now).await
+    settle(db, &[unit_id], now).await
 }
 
-/// A unit and its results. Change them, then settle.
-pub(crate) struct Case {
-    pub(crate) unit: Unit,
-    pub(crate) results: Vec<UnitResult>,
-    stored_unit: Unit,
-    stored_results: Vec<UnitResult>,
+/// Some units and their results. Change them, then settle.
+pub(crate) struct Docket {
+    cases: BTreeMap<i64, Case>,
 }
 
-impl Case {
-    pub(crate) async fn open(db: &mut Db, unit_id: i64) -> Result<Self> {
-        let (unit, results) = (units::existing(db, unit_id).await?, results::of_unit(db, unit_id).await?);
-        Ok(Self { stored_unit: unit.clone(), stored_results: results.clone(), unit, results })
+impl Docket {
+    pub(crate) async fn open(db: &mut Db, unit_ids: &[i64]) -> Result<Self> {
+        let (units, mut results) = (units::with_ids(db, unit_ids).await?, results::of_units(db, unit_ids).await?);
+        let mut results_of = |id| results.extract_if(.., |result| result.unit_id == id).collect();
+        Ok(Self { cases: units.into_iter().map(|(id, unit)| (id, Case::new(unit, results_of(id)))).collect() })
+    }
+
+    pub(crate) fn case(&mut self, unit_id: i64) -> Result<&mut Case> {
+        Ok(self.cases.get_mut(&unit_id).ok_or(sqlx::Error::RowNotFound)?)
     }
 
     pub(crate) async fn settle(mut self, db: &mut Db, now: Millis) -> Result<()> {
         self.reject_incomplete_results(db).await?;
-        self.blame(db, now).await?;
-        let agreeing =
-            self.volunteers(|result| result.state == ResultState::Valid && result.standing == Standing::Counted);
-        self.unit.state = match agreeing.len() as i64 {
-            0 => UnitState::Open,
-            count if count < self.unit.quorum => UnitState::Searched,
-            _ => UnitState::Verified,
-        };
-        self.count_leases(db).await?;
-        self.give_credit(db).await?;
-        self.unit.stale = false;
-        if self.unit != self.stored_unit {
-            units::save(db, &self.unit).await?;
+        let blamed = self.doubt_the_blamed();
+        let unit_ids: Vec<_> = self.cases.keys().copied().collect();
+        let active = leases::active_of_units(db, &unit_ids).await?;
+        let mut useless = Vec::new();
+        for (&id, case) in &mut self.cases {
+            useless.extend(case.decide(active.iter().filter(|lease| lease.unit_id == id)));
         }
-        if self.unit.state != self.stored_unit.state {
-            self.update_range(db).await?;
+        leases::end(db, &useless, LeasePhase::Withdrawn).await?;
+        self.save_results(db).await?;
+        // After the credit, so that valid results which are checked along with a wrong one start no new streak.
+        for volunteer_id in blamed {
+            reputation::blame(db, volunteer_id, now).await?;
         }
-        Ok(())
-    }
-
-    fn volunteers(&self, wanted: impl Fn(&UnitResult) -> bool) -> BTreeSet<i64> {
-        self.results.iter().filter(|result| wanted(result)).map(|result| result.volunteer_id).collect()
+        self.save_units(db).await
     }
 
     /// Every gap of a valid result is among the known ones, so a result with fewer lacks one. Those that remain agree.
     async fn reject_incomplete_results(&mut self, db: &mut Db) -> Result<()> {
-        if self.results.iter().all(|result| result.state != ResultState::Valid) {
-            return Ok(());
-        }
-        let known = gaps::count_within(db, self.unit.span).await?;
-        for result in &mut self.results {
-            if result.state == ResultState::Valid && result.gap_count < known {
-                let held = results::gaps(db, result).await?;
-                let known = gaps::within(db, self.unit.span).await?;
-                if let Some(gap) = known.into_iter().find(|gap| held.binary_search(gap).is_err()) {
-                    result.state = ResultState::Wrong;
-                    result.fault = Some(format!("it lacks the gap at {} of length {}", gap.start, gap.length));
+        let mut cases: Vec<_> = self.cases.values_mut().collect();
+        cases.retain(|case| case.results.iter().any(|result| result.state == ResultState::Valid));
+        let spans: Vec<_> = cases.iter().map(|case| case.unit.span).collect();
+        for (case, known) in cases.into_iter().zip(gaps::count_within_each(db, &spans).await?) {
+            for result in &mut case.results {
+                if result.state == ResultState::Valid && result.gap_count < known {
+                    let held = results::gaps(db, result).await?;
+                    let known = gaps::within(db, case.unit.span).await?;
+                    if let Some(gap) = known.into_iter().find(|gap| held.binary_search(gap).is_err()) {
+                        result.state = ResultState::Wrong;
+                        result.fault = Some(format!("it lacks the gap at {} of length {}", gap.start, gap.length));
+                    }
                 }
             }
         }
         Ok(())
     }
 
-    async fn blame(&mut self, db: &mut Db, now: Millis) -> Result<()> {
+    /// Makes the change that `reputation::blame` will make in the database. Returns a volunteer for each wrong result.
+    fn doubt_the_blamed(&mut self) -> Vec<i64> {
         let mut blamed = Vec::new();
-        for (result, stored) in self.results.iter().zip(&self.stored_results) {
-            if result.state == ResultState::Wrong && stored.state != ResultState::Wrong {
-                let fault = result.fault.as_deref().unwrap_or_default();
-                tracing::warn!(unit = result.unit_id, volunteer = result.volunteer_id, "a result is wrong: {fault}");
-                reputation::blame(db, result.volunteer_id, now).await?;
-                blamed.push(result.volunteer_id);
-            }
+        for result in self.cases.values().flat_map(Case::newly_wrong) {
+            let fault = result.fault.as_deref().unwrap_or_default();
+            tracing::warn!(unit = result.unit_id, volunteer = result.volunteer_id, "a result is wrong: {fault}");
+            blamed.push(result.volunteer_id);
         }
-        // The same change that `reputation::blame` has made in the database.
-        for result in &mut self.results {
+        for result in self.cases.values_mut().flat_map(|case| &mut case.results) {
             if blamed.contains(&result.volunteer_id) && result.standing == Standing::Counted {
                 result.standing = Standing::Doubted;
             }
         }
-        Ok(())
+        blamed
     }
 
-    /// Withdraws the leases that can add nothing, and works out how many more are wanted, and from whom not.
-    async fn count_leases(&mut self, db: &mut Db) -> Result<()> {
-        let mut holders = self.volunteers(|result| result.standing != Standing::Retired);
-        let mut promising =
-            self.volunteers(|result| result.state != ResultState::Wrong && result.standing == Standing::Counted);
-        for lease in leases::active_of_unit(db, self.unit.id).await? {
-            if self.unit.state != UnitState::Verified && holders.insert(lease.volunteer_id) {
-                promising.insert(lease.volunteer_id);
-            } else {
-                leases::end(db, lease.id, LeasePhase::Withdrawn).await?;
-            }
-        }
-        self.unit.wanted = (self.unit.quorum - promising.len() as i64).max(0);
-        self.unit.holders = Holders(holders);
-        Ok(())
+    async fn save_results(&self, db: &mut Db) -> Result<()> {
+        let changed: Vec<_> = self.cases.values().flat_map(Case::changed_results).collect();
+        results::save(db, &changed).await?;
+        let changes: Vec<_> = self.cases.values().flat_map(Case::credit_changes).collect();
+        let volunteer_ids: Vec<_> = changes.iter().map(|change| change.volunteer_id).collect();
+        let mut volunteers = volunteers::with_ids(db, &volunteer_ids).await?;
+        credit::change(db, &mut volunteers, &changes).await
     }
 
-    /// A volunteer's credit for the unit goes with their first result that is not wrong.
-    async fn give_credit(&mut self, db: &mut Db) -> Result<()> {
-        let mut credited = BTreeSet::new();
-        for (result, stored) in self.results.iter_mut().zip(&self.stored_results) {
-            result.credit = if result.state == ResultState::Wrong || !credited.insert(result.volunteer_id) {
-                CreditState::None
-            } else if result.state == ResultState::Unchecked {
-                CreditState::Claimed
-            } else if self.unit.state == UnitState::Verified {
-                CreditState::Verified
-            } else {
-                CreditState::Pending
-            };
-            if result != stored {
-                results::save(db, result).await?;
-            }
-            if result.credit != stored.credit {
-                credit::change(db, result, self.unit.span, stored.credit).await?;
-            }
+    async fn save_units(&self, db: &mut Db) -> Result<()> {
+        let (mut changed, mut moved) = (Vec::new(), Vec::new());
+        for Case { unit, stored_unit, .. } in self.cases.values() {
+            changed.extend((unit != stored_unit).then_some(unit));
+            moved.extend((unit.state != stored_unit.state).then_some((unit, stored_unit.state)));
         }
-        Ok(())
+        units::save(db, &changed).await?;
+        progress::follow(db, moved).await
     }
-
-    async fn update_range(&self, db: &mut Db) -> Result<()> {
-        let (unit, old) = (&self.unit, self.stored_unit.state);
-        let mut range = find_range(db, unit.range_id).await?;
-        for level in [Level::Searched, Level::Verified] {
-            let gained = reaches(unit.state, level);
-            if gained == reaches(old, level) {
-                continue;
-            }
-            let shift = |total: &mut u128, amount| *total = if gained { *total + amount } else { *total - amount };
-            if level == Level::Verified {
-                range.units_verified += if gained { 1 } else { -1 };
-                shift(&mut range.verified, unit.span.width());
-                shift(&mut range.non_squarefree, unit.non_squarefree.unwrap_or(0));
-            } else {
-                range.units_searched += if gained { 1 } else { -1 };
-                shift(&mut range.searched, unit.span.width());
-            }
-            if gained { coverage::add(db, level, unit.span).await? } else { uncover(db, level, unit).await? }
-        }
-        if range.units_verified == range.units {
-            tracing::info!("range {} is complete", range.id);
-        }
-        Ok(ranges::save_totals(db, &range).await?)
-    }
-}
-
-fn reaches(state: UnitState, level: Level) -> bool {
-    state == UnitState::Verified || (state == UnitState::Searched && level == Level::Searched)
-}
-
-/// Takes a unit out of the coverage, but for what a cancelled range and its successor both cover.
-async fn uncover(db: &mut Db, level: Level, unit: &Unit) -> Result<()> {
-    coverage::remove(db, level, unit.span).await?;
-    for range in ranges::overlapping(db, unit.span.from(), unit.span.to()).await? {
-        if range.id != unit.range_id && range.min_length == unit.span.min_length() {
-            for other in units::overlapping(db, &range, unit.span).await? {
-                if reaches(other.state, level) {
-                    coverage::add(db, level, other.span).await?;
-                }
-            }
-        }
-    }
-    Ok(())
 }

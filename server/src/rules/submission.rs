@@ -1,16 +1,24 @@
 //! Taking in a result. It is stored as it comes; the validator judges it later.
 
-use sqfgap_core::{Gap, density};
+use sqfgap_core::{Gap, SearchRange, density};
 use sqfgap_protocol::{Credit, ErrorCode, LeaseId, MAX_GAPS_PER_RESULT, Submission};
 
-use super::{credit, identity::checked_name, leases::find, settlement};
+use super::{
+    credit,
+    errand::{Asked, Errand},
+    identity::checked_name,
+    leases::find_each,
+    settlement,
+};
 use crate::{
+    Config,
     error::{Error, Result},
     store::{
         Db, Millis,
-        leases::{self, Assignment, LeasePhase},
-        results::{self, CreditState, UnitResult},
-        volunteers::Volunteer,
+        activity::CreditChange,
+        leases::{self, Assignment, Lease, LeasePhase},
+        results::{self, CreditState, NewResult, UnitResult},
+        volunteers::{self, Volunteers},
     },
 };
 
@@ -30,46 +38,119 @@ pub(crate) fn check_form(submission: &mut Submission) -> Result<()> {
     Ok(())
 }
 
-/// Stores a result, unless it is there already, and returns the volunteer's credit with it.
-pub(crate) async fn submit(
-    db: &mut Db,
-    volunteer: &Volunteer,
-    id: LeaseId,
-    submission: &Submission,
+/// A result to be stored, unless it is there already.
+pub(crate) struct Delivery {
+    pub(crate) lease: LeaseId,
+    pub(crate) submission: Submission,
+}
+
+impl Errand for Delivery {
+    /// The volunteer's credit, with the result.
+    type Reply = Credit;
+
+    async fn serve(db: &mut Db, _: &Config, batch: &[Asked<'_, Self>], now: Millis) -> Result<Vec<Result<Credit>>> {
+        let found = find_each(db, batch, |delivery| delivery.lease).await?;
+        let unit_ids: Vec<_> = found.iter().flatten().map(|found| found.lease.unit_id).collect();
+        let mut intake = Intake { now, stored: results::of_units(db, &unit_ids).await?, ..Intake::default() };
+        let mut outcomes = Vec::new();
+        for (Asked { errand, .. }, found) in batch.iter().zip(&found) {
+            outcomes.push(match found {
+                Ok(assignment) => intake.take(db, assignment, &errand.submission).await?,
+                Err(refusal) => Err(refusal.clone()),
+            });
+        }
+        let volunteers = batch.iter().map(|asked| (asked.volunteer.id, asked.volunteer.clone())).collect();
+        let volunteers = intake.save(db, volunteers).await?;
+        let credit = |asked: &Asked<'_, Self>| volunteers[&asked.volunteer.id].credit();
+        Ok(batch.iter().zip(outcomes).map(|(asked, outcome)| outcome.map(|()| credit(asked))).collect())
+    }
+}
+
+/// The results of a batch, on their way to the database.
+#[derive(Default)]
+struct Intake<'a> {
     now: Millis,
-) -> Result<Credit> {
-    let Assignment { lease, span } = find(db, id, volunteer).await?;
+    /// What their units had before.
+    stored: Vec<UnitResult>,
+    new: Vec<NewResult<'a>>,
+    claims: Vec<CreditChange>,
+    /// The units that have got a result which they did not expect.
+    unsettled: Vec<i64>,
+}
+
+impl<'a> Intake<'a> {
+    /// The inner error refuses this result alone.
+    async fn take(
+        &mut self,
+        db: &mut Db,
+        assignment: &'a Assignment,
+        submission: &'a Submission,
+    ) -> Result<Result<()>> {
+        let Assignment { lease, span } = assignment;
+        if let Err(refusal) = check_fit(lease.id, *span, submission) {
+            return Ok(Err(refusal));
+        }
+        let is_repeat = if let Some(stored) = self.stored.iter().find(|result| result.lease_id == lease.id) {
+            is_same(submission, &stored.checksum, stored.non_squarefree, &results::gaps(db, stored).await?)
+        } else if let Some(NewResult { submission: new, .. }) = self.new.iter().find(|new| new.lease.id == lease.id) {
+            let gaps: Vec<_> = new.gaps.iter().copied().map(Gap::from).collect();
+            is_same(submission, &new.checksum, new.non_squarefree.0, &gaps)
+        } else {
+            self.add(lease, *span, submission);
+            return Ok(Ok(()));
+        };
+        let conflict =
+            || Error::new(ErrorCode::ResultConflict, format!("lease {} already has a different result", lease.id));
+        Ok(is_repeat.then_some(()).ok_or_else(conflict))
+    }
+
+    fn add(&mut self, lease: &'a Lease, unit: SearchRange, submission: &'a Submission) {
+        let &Lease { unit_id, volunteer_id, computer_id, .. } = lease;
+        let stored = self.stored.iter().map(|result| (result.unit_id, result.volunteer_id));
+        let mut answers = stored.chain(self.new.iter().map(|new| (new.lease.unit_id, new.lease.volunteer_id)));
+        let is_expected = lease.state == LeasePhase::Active && answers.all(|answer| answer != (unit_id, volunteer_id));
+        let credit = if is_expected { CreditState::Claimed } else { CreditState::None };
+        self.new.push(NewResult { lease, submission, credit });
+        if is_expected {
+            // The result takes its lease's place, so nothing about the unit changes.
+            let (old, submitted_at) = (CreditState::None, self.now);
+            self.claims.push(CreditChange { volunteer_id, computer_id, submitted_at, unit, old, new: credit });
+        } else {
+            self.unsettled.push(unit_id);
+        }
+    }
+
+    /// Returns the same volunteers with their new credit.
+    async fn save(self, db: &mut Db, mut volunteers: Volunteers) -> Result<Volunteers> {
+        results::insert(db, &self.new, self.now).await?;
+        let lease_ids: Vec<_> = self.new.iter().map(|new| new.lease.id).collect();
+        leases::end(db, &lease_ids, LeasePhase::Submitted).await?;
+        credit::change(db, &mut volunteers, &self.claims).await?;
+        if !self.unsettled.is_empty() {
+            settlement::settle(db, &self.unsettled, self.now).await?;
+            let ids: Vec<_> = volunteers.keys().copied().collect();
+            volunteers.extend(volunteers::with_ids(db, &ids).await?);
+        }
+        Ok(volunteers)
+    }
+}
+
+fn check_fit(lease_id: i64, span: SearchRange, submission: &Submission) -> Result<()> {
     if submission.unit != span.into() {
         let (from, to, min_length) = (span.from(), span.to(), span.min_length());
-        return Err(Error::invalid(format!("unit: lease {id} is for [{from}, {to}) with min_length {min_length}")));
+        return Err(Error::invalid(format!(
+            "unit: lease {lease_id} is for [{from}, {to}) with min_length {min_length}"
+        )));
     }
     // Far more than any true result holds. Storing such lists would let anyone fill the disk.
     if submission.gaps.len() as f64 > 2.0 * density::expected_gaps(&span) + 1000.0 {
         return Err(Error::invalid(format!("gaps: the unit cannot hold as many as {}", submission.gaps.len())));
     }
-    let earlier = results::of_unit(db, lease.unit_id).await?;
-    if let Some(stored) = earlier.iter().find(|result| result.lease_id == lease.id) {
-        if !is_same(db, stored, submission).await? {
-            return Err(Error::new(ErrorCode::ResultConflict, format!("lease {id} already has a different result")));
-        }
-        return credit::current(db, volunteer.id).await;
-    }
-
-    let is_first = !earlier.iter().any(|result| result.volunteer_id == volunteer.id);
-    let is_expected = is_first && lease.state == LeasePhase::Active;
-    let claim = if is_expected { CreditState::Claimed } else { CreditState::None };
-    let result = results::insert(db, &lease, submission, claim, now).await?;
-    leases::end(db, lease.id, LeasePhase::Submitted).await?;
-    if is_expected {
-        // The result takes its lease's place, so nothing about the unit changes.
-        return credit::change(db, &result, span, CreditState::None).await;
-    }
-    settlement::settle(db, lease.unit_id, now).await?;
-    credit::current(db, volunteer.id).await
+    Ok(())
 }
 
-async fn is_same(db: &mut Db, stored: &UnitResult, submission: &Submission) -> Result<bool> {
-    Ok(stored.checksum == submission.checksum
-        && stored.non_squarefree == submission.non_squarefree.0
-        && results::gaps(db, stored).await?.into_iter().eq(submission.gaps.iter().copied().map(Gap::from)))
+fn is_same(submission: &Submission, checksum: &str, non_squarefree: u128, gaps: &[Gap]) -> bool {
+    submission.checksum == checksum
+        && submission.non_squarefree.0 == non_squarefree
+        && submission.gaps.iter().copied().map(Gap::from).eq(gaps.iter().copied())
 }

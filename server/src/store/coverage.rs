@@ -3,9 +3,14 @@
 use std::collections::{HashMap, hash_map::Entry};
 
 use sqfgap_core::SearchRange;
-use sqlx::{Result, query, query_as};
+use sqlx::{Result, query_as};
 
-use super::{Db, Wide, text_enum};
+use super::{
+    Db, Wide,
+    sets::{Given, given},
+    spans::Span,
+    text_enum,
+};
 
 text_enum! {
     /// How well a span is known. A verified span is also listed as searched.
@@ -16,55 +21,49 @@ text_enum! {
     }
 }
 
-/// Removes and returns the spans of the same kind that overlap or touch `span`.
-async fn take_touching(db: &mut Db, level: Level, span: SearchRange) -> Result<Vec<(Wide, Wide)>> {
-    query_as(
-        "DELETE FROM coverage WHERE level = $1 AND min_length = $2 AND span_from <= $4 AND span_to >= $3
-           AND span_from >= COALESCE((SELECT span_from FROM coverage
-                                      WHERE level = $1 AND min_length = $2 AND span_from <= $3
-                                      ORDER BY span_from DESC LIMIT 1), $3)
-         RETURNING span_from, span_to",
-    )
-    .bind(level)
-    .bind(i64::from(span.min_length()))
-    .bind(Wide(span.from()))
-    .bind(Wide(span.to()))
-    .fetch_all(db)
-    .await
+/// Takes `removed` out of the coverage, and then puts `added` in.
+pub(crate) async fn change(
+    db: &mut Db,
+    removed: &[(Level, SearchRange)],
+    added: &[(Level, SearchRange)],
+) -> Result<()> {
+    let to_span = |&(level, range): &(Level, SearchRange)| Span::of((level, i64::from(range.min_length())), range, 0);
+    let removed: Vec<_> = removed.iter().map(to_span).collect();
+    let added: Vec<_> = added.iter().map(to_span).collect();
+    let mut spans = take_touching(db, &[&removed[..], &added[..]].concat()).await?;
+
+    let mut unseen_kinds = added.clone();
+    unseen_kinds.retain(|new| spans.iter().all(|span| span.kind != new.kind));
+    let sql = "INSERT INTO coverage_kinds SELECT level, min_length FROM given WHERE true ON CONFLICT DO NOTHING";
+    given_spans(&unseen_kinds).execute(db, sql).await?;
+
+    removed.into_iter().for_each(|span| span.remove_from(&mut spans));
+    added.into_iter().for_each(|span| span.add_to(&mut spans));
+    let sql = "INSERT INTO coverage (level, min_length, span_from, span_to) SELECT * FROM given";
+    given_spans(&spans).execute(db, sql).await
 }
 
-async fn insert(db: &mut Db, level: Level, min_length: u32, from: u128, to: u128) -> Result<()> {
-    query("INSERT INTO coverage (level, min_length, span_from, span_to) VALUES ($1, $2, $3, $4)")
-        .bind(level)
-        .bind(i64::from(min_length))
-        .bind(Wide(from))
-        .bind(Wide(to))
-        .execute(db)
-        .await
-        .map(drop)
+/// Its kind is a level and a minimum length.
+type Covered = Span<(Level, i64)>;
+
+fn given_spans(spans: &[Covered]) -> Given {
+    let rows = spans.iter().map(|span| (span.kind.0, span.kind.1, Wide(span.from), Wide(span.to)));
+    given("level TEXT, min_length BIGINT, span_from TEXT, span_to TEXT", rows)
 }
 
-pub(crate) async fn add(db: &mut Db, level: Level, span: SearchRange) -> Result<()> {
-    let touching = take_touching(db, level, span).await?;
-    if touching.is_empty() {
-        let sql = "INSERT INTO coverage_kinds (level, min_length) VALUES ($1, $2) ON CONFLICT DO NOTHING";
-        query(sql).bind(level).bind(i64::from(span.min_length())).execute(&mut *db).await?;
-    }
-    let from = touching.iter().map(|(from, _)| from.0).fold(span.from(), u128::min);
-    let to = touching.iter().map(|(_, to)| to.0).fold(span.to(), u128::max);
-    insert(db, level, span.min_length(), from, to).await
-}
-
-pub(crate) async fn remove(db: &mut Db, level: Level, span: SearchRange) -> Result<()> {
-    for (Wide(from), Wide(to)) in take_touching(db, level, span).await? {
-        if from < span.from() {
-            insert(db, level, span.min_length(), from, span.from()).await?;
-        }
-        if to > span.to() {
-            insert(db, level, span.min_length(), span.to(), to).await?;
-        }
-    }
-    Ok(())
+/// Removes and returns the stored spans that overlap or touch one of `spans`.
+async fn take_touching(db: &mut Db, spans: &[Covered]) -> Result<Vec<Covered>> {
+    let sql = "DELETE FROM coverage WHERE (level, min_length, span_from) IN (
+                 SELECT near.level, near.min_length, near.span_from FROM given CROSS JOIN coverage AS near
+                 WHERE near.level = given.level AND near.min_length = given.min_length
+                   AND near.span_from <= given.span_to AND near.span_to >= given.span_from
+                   AND near.span_from >= COALESCE((SELECT span_from FROM coverage
+                                                   WHERE level = given.level AND min_length = given.min_length
+                                                     AND span_from <= given.span_from
+                                                   ORDER BY span_from DESC LIMIT 1), given.span_from))
+               RETURNING level, min_length, span_from, span_to";
+    let rows = given_spans(spans).fetch(db, sql).await?.into_iter();
+    Ok(rows.map(|(level, length, Wide(from), Wide(to))| Span { kind: (level, length), from, to, done_at: 0 }).collect())
 }
 
 /// Finds frontiers, and remembers what it has read so that many of them cost little more than one.

@@ -1,14 +1,37 @@
 //! Every gap known to be true, whoever found it.
 
-use std::collections::BTreeMap;
+use std::collections::{BTreeMap, BTreeSet};
 
 use sqfgap_core::{Gap, SearchRange};
-use sqlx::{AssertSqlSafe, Executor, FromRow, Result, query, query_as, query_scalar};
+use sqlx::{AssertSqlSafe, FromRow, Result, query_as, query_scalar};
 
-use super::{Db, Millis, Wide, results::UnitResult};
+use super::{
+    Db, Millis, Wide,
+    sets::{Given, given},
+};
 
-/// How many gaps go into one statement.
-const ROWS_PER_INSERT: usize = 500;
+/// A gap that has been checked.
+#[derive(Clone, Copy)]
+pub(crate) struct Sighting {
+    pub(crate) gap: Gap,
+    /// `None` for an audit, an import or a wrong result.
+    pub(crate) finder: Option<Finder>,
+}
+
+impl Sighting {
+    pub(crate) fn all(gaps: &[Gap], finder: Option<Finder>) -> Vec<Self> {
+        gaps.iter().map(|&gap| Self { gap, finder }).collect()
+    }
+}
+
+/// A valid result.
+#[derive(Clone, Copy)]
+pub(crate) struct Finder {
+    pub(crate) result_id: i64,
+    pub(crate) unit_id: i64,
+    pub(crate) range_id: i64,
+    pub(crate) submitted_at: Millis,
+}
 
 /// A gap, with the volunteer whose result first held it.
 #[derive(Clone, Debug, FromRow)]
@@ -40,95 +63,86 @@ pub(crate) struct FirstGap {
     pub(crate) published_as_first: i64,
 }
 
-/// Stores gaps that have been checked, and returns those that are new. `finder` gets those that no result has held.
+/// Stores gaps, and returns those that are new, ascending. A gap is credited to the first finder who comes.
 ///
 /// A new gap can prove results wrong: `rules::gaps::add` sees to that.
-pub(crate) async fn add(db: &mut Db, gaps: &[Gap], finder: Option<&UnitResult>) -> Result<Vec<Gap>> {
-    let found = finder.map(|result| (result.id, result.unit_id, result.submitted_at));
-    let columns = found.map_or("NULL, NULL, NULL".to_owned(), |(result, unit, at)| format!("{result}, {unit}, {at}"));
-    let mut added = Vec::new();
-    // Only numbers are written into these statements.
-    for chunk in gaps.chunks(ROWS_PER_INSERT) {
-        let rows: Vec<_> =
-            chunk.iter().map(|gap| format!("('{}', {}, {columns})", Wide(gap.start), gap.length)).collect();
-        let sql = format!(
-            "INSERT INTO gaps (start, length, result_id, unit_id, found_at) VALUES {}
-             ON CONFLICT DO NOTHING RETURNING start, length",
-            rows.join(", ")
-        );
-        let new = db.fetch_all(AssertSqlSafe(sql)).await?;
-        if finder.is_some() && new.len() < chunk.len() {
-            let starts: Vec<_> = chunk.iter().map(|gap| format!("'{}'", Wide(gap.start))).collect();
-            let sql = format!(
-                "UPDATE gaps SET (result_id, unit_id, found_at) = ({columns}) WHERE start IN ({}) AND result_id IS NULL",
-                starts.join(", ")
-            );
-            db.execute(AssertSqlSafe(sql)).await?;
-        }
-        for row in &new {
-            added.push(to_gap(FromRow::from_row(row)?));
-        }
-    }
+pub(crate) async fn add(db: &mut Db, sightings: &[Sighting]) -> Result<Vec<Sighting>> {
+    let mut sightings = sightings.to_vec();
+    sightings.sort_by_key(|sighting| (sighting.gap.start, sighting.finder.is_none()));
+    sightings.dedup_by_key(|sighting| sighting.gap.start);
+    let sql = "INSERT INTO gaps (start, length, result_id, unit_id, found_at) SELECT * FROM given WHERE true
+               ON CONFLICT DO NOTHING RETURNING start";
+    let new_starts: Vec<(Wide,)> = given_sightings(&sightings).fetch(db, sql).await?;
+    let new_starts: BTreeSet<u128> = new_starts.into_iter().map(|(start,)| start.0).collect();
+    let (added, mut claimed): (Vec<_>, Vec<_>) =
+        sightings.into_iter().partition(|sighting| new_starts.contains(&sighting.gap.start));
+
+    claimed.retain(|sighting| sighting.finder.is_some());
+    let sql = "UPDATE gaps SET result_id = given.result_id, unit_id = given.unit_id, found_at = given.found_at
+               FROM given WHERE gaps.start = given.start AND gaps.result_id IS NULL";
+    given_sightings(&claimed).execute(db, sql).await?;
     tally(db, &added).await?;
     Ok(added)
 }
 
-async fn tally(db: &mut Db, added: &[Gap]) -> Result<()> {
-    let mut by_length = BTreeMap::<u32, (u128, i64)>::new();
-    for gap in added {
-        let (first, count) = by_length.entry(gap.length).or_insert((gap.start, 0));
-        (*first, *count) = (gap.start.min(*first), *count + 1);
-    }
-    for (length, (first, count)) in by_length {
-        query(
-            "INSERT INTO gap_lengths (length, first_start, gaps) VALUES ($1, $2, $3)
-             ON CONFLICT (length) DO UPDATE SET gaps = gap_lengths.gaps + $3,
-               first_start = CASE WHEN gap_lengths.first_start < $2 THEN gap_lengths.first_start ELSE $2 END",
-        )
-        .bind(i64::from(length))
-        .bind(Wide(first))
-        .bind(count)
-        .execute(&mut *db)
-        .await?;
-    }
-    Ok(())
+fn given_sightings(sightings: &[Sighting]) -> Given {
+    let rows = sightings.iter().map(|Sighting { gap, finder }| {
+        let of_finder = |field: fn(Finder) -> i64| finder.map(field);
+        let (result_id, unit_id) = (of_finder(|finder| finder.result_id), of_finder(|finder| finder.unit_id));
+        (Wide(gap.start), gap.length, result_id, unit_id, of_finder(|finder| finder.submitted_at))
+    });
+    given("start TEXT, length BIGINT, result_id BIGINT, unit_id BIGINT, found_at BIGINT", rows)
 }
 
-fn to_gap((start, length): (Wide, i64)) -> Gap {
-    Gap { start: start.0, length: length as u32 }
+/// `added` is ascending.
+async fn tally(db: &mut Db, added: &[Sighting]) -> Result<()> {
+    let mut by_length = BTreeMap::new();
+    for Sighting { gap, .. } in added {
+        by_length.entry(gap.length).or_insert((gap.length, Wide(gap.start), 0)).2 += 1;
+    }
+    let sql = "INSERT INTO gap_lengths (length, first_start, gaps) SELECT * FROM given WHERE true
+               ON CONFLICT (length) DO UPDATE SET gaps = gap_lengths.gaps + excluded.gaps,
+                 first_start = CASE WHEN gap_lengths.first_start < excluded.first_start THEN gap_lengths.first_start
+                                    ELSE excluded.first_start END";
+    given("length BIGINT, first_start TEXT, gaps BIGINT", by_length.values()).execute(db, sql).await
+}
+
+fn given_spans(spans: &[SearchRange]) -> Given {
+    let rows =
+        spans.iter().enumerate().map(|(place, span)| (place, Wide(span.from()), Wide(span.to()), span.min_length()));
+    given("place BIGINT, span_from TEXT, span_to TEXT, min_length BIGINT", rows)
 }
 
 // Naming each length lets the index skip the shorter gaps, of which there may be millions.
-macro_rules! held_by_span {
-    ($columns:literal) => {
+macro_rules! where_held {
+    ($before:literal, $after:literal) => {
         concat!(
-            "SELECT ",
-            $columns,
-            " FROM gaps WHERE length IN (SELECT length FROM gap_lengths WHERE length >= $3) AND start >= $1 AND start < $2"
+            $before,
+            " WHERE gap_lengths.length >= min_length AND gaps.length = gap_lengths.length
+                AND start >= span_from AND start < span_to ",
+            $after
         )
     };
 }
 
-/// The known gaps that `span` holds, ascending.
-pub(crate) async fn within(db: &mut Db, span: SearchRange) -> Result<Vec<Gap>> {
-    let rows = query_as(held_by_span!("start, length"))
-        .bind(Wide(span.from()))
-        .bind(Wide(span.to()))
-        .bind(i64::from(span.min_length()))
-        .fetch_all(db)
-        .await?;
-    let mut gaps: Vec<_> = rows.into_iter().map(to_gap).collect();
-    gaps.sort_unstable();
-    Ok(gaps)
+/// For each of `spans`, the known gaps that it holds, ascending.
+pub(crate) async fn within_each(db: &mut Db, spans: &[SearchRange]) -> Result<Vec<Vec<Gap>>> {
+    let sql = where_held!("SELECT place, start, gaps.length FROM given CROSS JOIN gap_lengths CROSS JOIN gaps", "");
+    let mut held = vec![Vec::new(); spans.len()];
+    for (place, Wide(start), length) in given_spans(spans).fetch::<(i64, Wide, i64)>(db, sql).await? {
+        held[place as usize].push(Gap { start, length: length as u32 });
+    }
+    held.iter_mut().for_each(|gaps| gaps.sort_unstable());
+    Ok(held)
 }
 
-pub(crate) async fn count_within(db: &mut Db, span: SearchRange) -> Result<i64> {
-    query_scalar(held_by_span!("COUNT(*)"))
-        .bind(Wide(span.from()))
-        .bind(Wide(span.to()))
-        .bind(i64::from(span.min_length()))
-        .fetch_one(db)
-        .await
+pub(crate) async fn within(db: &mut Db, span: SearchRange) -> Result<Vec<Gap>> {
+    Ok(within_each(db, &[span]).await?.remove(0))
+}
+
+pub(crate) async fn count_within_each(db: &mut Db, spans: &[SearchRange]) -> Result<Vec<i64>> {
+    let sql = where_held!("SELECT (SELECT COUNT(*) FROM gap_lengths CROSS JOIN gaps", ") FROM given ORDER BY place");
+    Ok(given_spans(spans).fetch(db, sql).await?.into_iter().map(|(count,)| count).collect())
 }
 
 /// The lengths of which a gap is known, ascending.

@@ -100,7 +100,7 @@ pub(crate) async fn add_range(db: &mut Db, source: Source, new: &ImportedRange) 
     if inserted.rows_affected() == 0 {
         return Ok(false);
     }
-    coverage::add(db, Level::Published, new.range).await?;
+    coverage::change(db, &[], &[(Level::Published, new.range)]).await?;
 
     let sql = "SELECT integers FROM imported_people WHERE source = $1 AND volunteer = $2";
     let before: Option<Wide> = query_scalar(sql).bind(source).bind(&new.volunteer).fetch_optional(&mut *db).await?;

@@ -1,9 +1,16 @@
 //! Who holds which unit, and until when.
 
-use sqfgap_core::SearchRange;
-use sqlx::{FromRow, Result, Row, any::AnyRow, query, query_as, query_scalar};
+use std::collections::BTreeMap;
 
-use super::{Db, Millis, text_enum, units::span_of};
+use sqfgap_core::SearchRange;
+use sqlx::{FromRow, Result, any::AnyRow, query, query_as, query_scalar};
+
+use super::{
+    Db, Millis, Wide,
+    sets::{given, given_ids},
+    text_enum,
+    units::span_of,
+};
 
 text_enum! {
     /// How a lease ended, if it has. The server withdraws one whose result it no longer needs.
@@ -29,6 +36,7 @@ pub(crate) struct Lease {
 }
 
 /// A lease, with what its unit covers.
+#[derive(Clone)]
 pub(crate) struct Assignment {
     pub(crate) lease: Lease,
     pub(crate) span: SearchRange,
@@ -40,73 +48,79 @@ impl FromRow<'_, AnyRow> for Assignment {
     }
 }
 
+/// An active lease that is ready to be stored. Its unit may be as new, so it is named by its place.
+pub(crate) struct NewLease {
+    pub(crate) id: i64,
+    pub(crate) range_id: i64,
+    pub(crate) unit_from: u128,
+    pub(crate) volunteer_id: i64,
+    pub(crate) computer_id: i64,
+}
+
+pub(crate) struct Renewal {
+    pub(crate) id: i64,
+    pub(crate) expires_at: Millis,
+    pub(crate) permille: i64,
+}
+
 /// What a volunteer has out.
+#[derive(Clone, Copy, Default)]
 pub(crate) struct Load {
     pub(crate) active_leases: i64,
-    pub(crate) computer_leases: i64,
     pub(crate) unchecked_results: i64,
 }
 
-/// Adds an active lease and returns its id.
+/// Every id from this one up is free.
 ///
 /// Ids follow the clock, so that a database restored from a backup does not give out ids that clients still hold.
-pub(crate) async fn insert(
-    db: &mut Db,
-    unit_id: i64,
-    volunteer_id: i64,
-    computer_id: i64,
-    now: Millis,
-    expires_at: Millis,
-) -> Result<i64> {
-    query_scalar(
-        "INSERT INTO leases (id, unit_id, volunteer_id, computer_id, state, issued_at, expires_at)
-         VALUES (COALESCE((SELECT MAX(id) + 1 FROM leases WHERE id >= $1), $1), $2, $3, $4, 'active', $5, $6)
-         RETURNING id",
-    )
-    .bind(now * 1000)
-    .bind(unit_id)
-    .bind(volunteer_id)
-    .bind(computer_id)
-    .bind(now)
-    .bind(expires_at)
-    .fetch_one(db)
-    .await
+pub(crate) async fn next_id(db: &mut Db, now: Millis) -> Result<i64> {
+    let last: i64 = query_scalar("SELECT COALESCE(MAX(id), 0) FROM leases").fetch_one(db).await?;
+    Ok((last + 1).max(now * 1000))
 }
 
-/// The lease `id`, if it is this volunteer's.
-pub(crate) async fn owned(db: &mut Db, id: i64, volunteer_id: i64) -> Result<Option<Assignment>> {
-    query_as(
-        "SELECT leases.*, unit_from, unit_to, min_length FROM leases JOIN units ON units.id = unit_id
-         WHERE leases.id = $1 AND volunteer_id = $2",
-    )
-    .bind(id)
-    .bind(volunteer_id)
-    .fetch_optional(db)
-    .await
+pub(crate) async fn insert(db: &mut Db, leases: &[NewLease], now: Millis, expires_at: Millis) -> Result<()> {
+    let rows = leases
+        .iter()
+        .map(|new| (new.id, new.range_id, Wide(new.unit_from), new.volunteer_id, new.computer_id, now, expires_at));
+    let columns =
+        "id BIGINT, range_id BIGINT, unit_from TEXT, volunteer_id BIGINT, computer_id BIGINT, issued_at BIGINT,
+                   expires_at BIGINT";
+    let sql = "INSERT INTO leases (id, unit_id, volunteer_id, computer_id, state, issued_at, expires_at)
+               SELECT id, (SELECT id FROM units WHERE range_id = given.range_id AND unit_from = given.unit_from),
+                      volunteer_id, computer_id, 'active', issued_at, expires_at FROM given";
+    given(columns, rows).execute(db, sql).await
 }
 
-pub(crate) async fn active_of_computer(db: &mut Db, volunteer_id: i64, computer_id: i64) -> Result<Vec<Assignment>> {
-    query_as(
-        "SELECT leases.*, unit_from, unit_to, min_length FROM leases JOIN units ON units.id = unit_id
-         WHERE volunteer_id = $1 AND computer_id = $2 AND leases.state = 'active' ORDER BY unit_from",
-    )
-    .bind(volunteer_id)
-    .bind(computer_id)
-    .fetch_all(db)
-    .await
+macro_rules! assignments {
+    ($filter:literal) => {
+        concat!(
+            "SELECT leases.*, unit_from, unit_to, min_length FROM given CROSS JOIN leases CROSS JOIN units
+             WHERE units.id = unit_id AND ",
+            $filter
+        )
+    };
 }
 
-pub(crate) async fn load(db: &mut Db, volunteer_id: i64, computer_id: i64) -> Result<Load> {
-    let row = query(
-        "SELECT (SELECT COUNT(*) FROM leases WHERE volunteer_id = $1 AND state = 'active'),
-                (SELECT COUNT(*) FROM leases WHERE volunteer_id = $1 AND computer_id = $2 AND state = 'active'),
-                (SELECT COUNT(*) FROM results WHERE volunteer_id = $1 AND state = 'unchecked')",
-    )
-    .bind(volunteer_id)
-    .bind(computer_id)
-    .fetch_one(db)
-    .await?;
-    Ok(Load { active_leases: row.try_get(0)?, computer_leases: row.try_get(1)?, unchecked_results: row.try_get(2)? })
+pub(crate) async fn with_ids(db: &mut Db, ids: &[i64]) -> Result<BTreeMap<i64, Assignment>> {
+    let found: Vec<Assignment> = given_ids(ids).fetch(db, assignments!("leases.id = given.id")).await?;
+    Ok(found.into_iter().map(|assignment| (assignment.lease.id, assignment)).collect())
+}
+
+pub(crate) async fn active_of_computers(db: &mut Db, ids: &[i64]) -> Result<Vec<Assignment>> {
+    let sql = assignments!(
+        "volunteer_id = (SELECT volunteer_id FROM computers WHERE computers.id = given.id) AND computer_id = given.id
+         AND leases.state = 'active'"
+    );
+    given_ids(ids).fetch(db, sql).await
+}
+
+/// By volunteer.
+pub(crate) async fn loads(db: &mut Db, volunteer_ids: &[i64]) -> Result<BTreeMap<i64, Load>> {
+    let sql = "SELECT id, (SELECT COUNT(*) FROM leases WHERE volunteer_id = given.id AND state = 'active'),
+                          (SELECT COUNT(*) FROM results WHERE volunteer_id = given.id AND state = 'unchecked')
+               FROM given";
+    let rows = given_ids(volunteer_ids).fetch(db, sql).await?.into_iter();
+    Ok(rows.map(|(id, active_leases, unchecked_results)| (id, Load { active_leases, unchecked_results })).collect())
 }
 
 /// A unit's latest leases, the newest first.
@@ -115,8 +129,10 @@ pub(crate) async fn of_unit(db: &mut Db, unit_id: i64, limit: i64) -> Result<Vec
     query_as(sql).bind(unit_id).bind(limit).fetch_all(db).await
 }
 
-pub(crate) async fn active_of_unit(db: &mut Db, unit_id: i64) -> Result<Vec<Lease>> {
-    query_as("SELECT * FROM leases WHERE unit_id = $1 AND state = 'active'").bind(unit_id).fetch_all(db).await
+pub(crate) async fn active_of_units(db: &mut Db, unit_ids: &[i64]) -> Result<Vec<Lease>> {
+    // Written as state = 'active', it would tempt the planner to go through all active leases.
+    let sql = "SELECT leases.* FROM given CROSS JOIN leases WHERE unit_id = given.id AND state || '' = 'active'";
+    given_ids(unit_ids).fetch(db, sql).await
 }
 
 pub(crate) async fn count_active(db: &mut Db) -> Result<i64> {
@@ -128,13 +144,16 @@ pub(crate) async fn overdue(db: &mut Db, now: Millis, limit: i64) -> Result<Vec<
     query_as(sql).bind(now).bind(limit).fetch_all(db).await
 }
 
-pub(crate) async fn renew(db: &mut Db, id: i64, expires_at: Millis, permille: i64) -> Result<()> {
-    let sql = "UPDATE leases SET state = 'active', expires_at = $2, permille = $3 WHERE id = $1";
-    query(sql).bind(id).bind(expires_at).bind(permille).execute(db).await.map(drop)
+pub(crate) async fn renew(db: &mut Db, renewals: &[Renewal]) -> Result<()> {
+    let rows = renewals.iter().map(|renewal| (renewal.id, renewal.expires_at, renewal.permille));
+    let sql = "UPDATE leases SET state = 'active', expires_at = given.expires_at, permille = given.permille
+               FROM given WHERE leases.id = given.id";
+    given("id BIGINT, expires_at BIGINT, permille BIGINT", rows).execute(db, sql).await
 }
 
-pub(crate) async fn end(db: &mut Db, id: i64, phase: LeasePhase) -> Result<()> {
-    query("UPDATE leases SET state = $2 WHERE id = $1").bind(id).bind(phase).execute(db).await.map(drop)
+pub(crate) async fn end(db: &mut Db, ids: &[i64], phase: LeasePhase) -> Result<()> {
+    let sql = "UPDATE leases SET state = given.state FROM given WHERE leases.id = given.id";
+    given("id BIGINT, state TEXT", ids.iter().map(|id| (id, phase))).execute(db, sql).await
 }
 
 /// Makes a volunteer's leases overdue, so that their units go out again.

@@ -1,6 +1,7 @@
 //! The database. Only this module holds SQL, and one set of it serves both SQLite and Postgres.
 //!
-//! Queries are free functions on a [`Db`], which comes from [`Store::read`] or [`Store::write`].
+//! Queries are free functions on a [`Db`], which comes from [`Store::read`] or [`Store::write`]. Those that every
+//! unit needs take many rows at once.
 
 pub(crate) mod activity;
 pub(crate) mod completed;
@@ -13,6 +14,8 @@ mod location;
 pub(crate) mod people;
 pub(crate) mod ranges;
 pub(crate) mod results;
+mod sets;
+mod spans;
 mod types;
 pub(crate) mod units;
 pub(crate) mod volunteers;

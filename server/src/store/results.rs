@@ -1,12 +1,17 @@
 //! Results as they were submitted, and what has been made of them.
 
-use std::fmt::Write;
+use std::{collections::BTreeMap, fmt::Write};
 
 use sqfgap_core::Gap;
 use sqfgap_protocol::Submission;
 use sqlx::{FromRow, Result, query, query_as, query_scalar};
 
-use super::{Db, Millis, Wide, leases::Lease, text_enum};
+use super::{
+    Db, Millis, Wide,
+    leases::Lease,
+    sets::{given, given_ids},
+    text_enum,
+};
 
 text_enum! {
     /// What checking has made of a result. A valid one turns wrong if a gap that it lacks comes to light.
@@ -57,13 +62,19 @@ pub(crate) struct UnitResult {
     pub(crate) gap_count: i64,
 }
 
-macro_rules! with_columns {
-    ($before:literal, $after:literal) => {
+/// An unchecked result that is ready to be stored.
+pub(crate) struct NewResult<'a> {
+    pub(crate) lease: &'a Lease,
+    pub(crate) submission: &'a Submission,
+    pub(crate) credit: CreditState,
+}
+
+macro_rules! select_results {
+    ($rest:literal) => {
         concat!(
-            $before,
-            " id, lease_id, unit_id, volunteer_id, computer_id, submitted_at, client_version, engine, state, fault,
-              standing, credit, non_squarefree, checksum, gap_count ",
-            $after
+            "SELECT results.id, lease_id, unit_id, volunteer_id, computer_id, submitted_at, client_version, engine, state,
+                    fault, standing, credit, non_squarefree, checksum, gap_count ",
+            $rest
         )
     };
 }
@@ -84,46 +95,34 @@ pub(crate) fn parse_gaps(text: &str) -> Result<Vec<Gap>> {
     text.lines().map(parse).collect::<Option<_>>().ok_or_else(|| sqlx::Error::Decode("a malformed list of gaps".into()))
 }
 
-pub(crate) async fn insert(
-    db: &mut Db,
-    lease: &Lease,
-    submission: &Submission,
-    credit: CreditState,
-    now: Millis,
-) -> Result<UnitResult> {
-    query_as(with_columns!(
-        "INSERT INTO results (lease_id, unit_id, volunteer_id, computer_id, submitted_at, client_version, engine, state,
-                              standing, credit, non_squarefree, checksum, gap_count, gaps)
-         VALUES ($1, $2, $3, $4, $5, $6, $7, 'unchecked', 'counted', $8, $9, $10, $11, $12) RETURNING",
-        ""
-    ))
-    .bind(lease.id)
-    .bind(lease.unit_id)
-    .bind(lease.volunteer_id)
-    .bind(lease.computer_id)
-    .bind(now)
-    .bind(&submission.client_version)
-    .bind(submission.engine.clone())
-    .bind(credit)
-    .bind(Wide(submission.non_squarefree.0))
-    .bind(&submission.checksum)
-    .bind(submission.gaps.len() as i64)
-    .bind(gaps_text(submission))
-    .fetch_one(db)
-    .await
+pub(crate) async fn insert(db: &mut Db, results: &[NewResult<'_>], now: Millis) -> Result<()> {
+    let rows = results.iter().map(|&NewResult { lease, submission, credit }| {
+        let Lease { id, unit_id, volunteer_id, computer_id, .. } = lease;
+        let Submission { client_version, engine, checksum, .. } = submission;
+        let (count, gap_count, gaps) =
+            (Wide(submission.non_squarefree.0), submission.gaps.len(), gaps_text(submission));
+        (id, unit_id, volunteer_id, computer_id, now, client_version, engine, credit, count, checksum, gap_count, gaps)
+    });
+    let columns = "lease_id BIGINT, unit_id BIGINT, volunteer_id BIGINT, computer_id BIGINT, submitted_at BIGINT,
+                   client_version TEXT, engine TEXT, credit TEXT, non_squarefree TEXT, checksum TEXT, gap_count BIGINT,
+                   gaps TEXT";
+    let sql = "INSERT INTO results (lease_id, unit_id, volunteer_id, computer_id, submitted_at, client_version, engine,
+                                    credit, non_squarefree, checksum, gap_count, gaps, state, standing)
+               SELECT *, 'unchecked', 'counted' FROM given";
+    given(columns, rows).execute(db, sql).await
 }
 
-/// A unit's results, the oldest first.
-pub(crate) async fn of_unit(db: &mut Db, unit_id: i64) -> Result<Vec<UnitResult>> {
-    let sql = with_columns!("SELECT", "FROM results WHERE unit_id = $1");
-    let mut results: Vec<UnitResult> = query_as(sql).bind(unit_id).fetch_all(db).await?;
+/// The results of these units, the oldest first.
+pub(crate) async fn of_units(db: &mut Db, unit_ids: &[i64]) -> Result<Vec<UnitResult>> {
+    let sql = select_results!("FROM given CROSS JOIN results WHERE unit_id = given.id");
+    let mut results: Vec<UnitResult> = given_ids(unit_ids).fetch(db, sql).await?;
     results.sort_unstable_by_key(|result| result.id);
     Ok(results)
 }
 
 /// The oldest results that are still to be checked.
 pub(crate) async fn unchecked(db: &mut Db, limit: i64) -> Result<Vec<UnitResult>> {
-    let sql = with_columns!("SELECT", "FROM results WHERE state = 'unchecked' ORDER BY id LIMIT $1");
+    let sql = select_results!("FROM results WHERE state = 'unchecked' ORDER BY id LIMIT $1");
     query_as(sql).bind(limit).fetch_all(db).await
 }
 
@@ -131,23 +130,22 @@ pub(crate) async fn count_unchecked(db: &mut Db) -> Result<i64> {
     query_scalar("SELECT COUNT(*) FROM results WHERE state = 'unchecked'").fetch_one(db).await
 }
 
-pub(crate) async fn gaps(db: &mut Db, result: &UnitResult) -> Result<Vec<Gap>> {
-    if result.gap_count == 0 {
-        return Ok(Vec::new());
-    }
-    let text: String = query_scalar("SELECT gaps FROM results WHERE id = $1").bind(result.id).fetch_one(db).await?;
-    parse_gaps(&text)
+/// The gaps of each of these results, as they were sent.
+pub(crate) async fn gaps_of_each(db: &mut Db, ids: &[i64]) -> Result<BTreeMap<i64, Vec<Gap>>> {
+    let sql = "SELECT results.id, gaps FROM given CROSS JOIN results WHERE results.id = given.id";
+    let texts: Vec<(i64, String)> = given_ids(ids).fetch(db, sql).await?;
+    texts.into_iter().map(|(id, text)| Ok((id, parse_gaps(&text)?))).collect()
 }
 
-pub(crate) async fn save(db: &mut Db, result: &UnitResult) -> Result<()> {
-    query("UPDATE results SET state = $2, fault = $3, credit = $4 WHERE id = $1")
-        .bind(result.id)
-        .bind(result.state)
-        .bind(result.fault.clone())
-        .bind(result.credit)
-        .execute(db)
-        .await
-        .map(drop)
+pub(crate) async fn gaps(db: &mut Db, result: &UnitResult) -> Result<Vec<Gap>> {
+    gaps_of_each(db, &[result.id]).await?.remove(&result.id).ok_or(sqlx::Error::RowNotFound)
+}
+
+pub(crate) async fn save(db: &mut Db, results: &[&UnitResult]) -> Result<()> {
+    let rows = results.iter().map(|result| (result.id, result.state, &result.fault, result.credit));
+    let sql = "UPDATE results SET state = given.state, fault = given.fault, credit = given.credit
+               FROM given WHERE results.id = given.id";
+    given("id BIGINT, state TEXT, fault TEXT, credit TEXT", rows).execute(db, sql).await
 }
 
 pub(crate) async fn retire_of_unit(db: &mut Db, unit_id: i64) -> Result<()> {

@@ -27,6 +27,12 @@ impl fmt::Display for Wide {
     }
 }
 
+impl serde::Serialize for Wide {
+    fn serialize<S: serde::Serializer>(&self, serializer: S) -> Result<S::Ok, S::Error> {
+        serializer.collect_str(self)
+    }
+}
+
 impl Type<Any> for Wide {
     fn type_info() -> <Any as Database>::TypeInfo {
         <String as Type<Any>>::type_info()

@@ -1,11 +1,16 @@
 //! The units that have been cut from the ranges so far.
 
-use std::collections::BTreeSet;
+use std::collections::{BTreeMap, BTreeSet};
 
 use sqfgap_core::SearchRange;
 use sqlx::{FromRow, Result, Row, any::AnyRow, query, query_as, query_scalar};
 
-use super::{Db, Wide, ranges::Range, text_enum};
+use super::{
+    Db, Wide,
+    ranges::Range,
+    sets::{given, given_ids},
+    text_enum,
+};
 
 text_enum! {
     /// A unit is searched once it has a valid result, and verified once it has a quorum of them.
@@ -69,20 +74,35 @@ impl FromRow<'_, AnyRow> for Unit {
     }
 }
 
-/// Adds the next unit of `range`, up to `to`, held by one volunteer.
-pub(crate) async fn insert(db: &mut Db, range: &Range, to: u128, volunteer_id: i64) -> Result<Unit> {
-    query_as(
-        "INSERT INTO units (range_id, unit_from, unit_to, min_length, quorum, state, wanted, holders)
-         VALUES ($1, $2, $3, $4, $5, 'open', $5 - 1, $6) RETURNING *",
-    )
-    .bind(range.id)
-    .bind(Wide(range.cut_to))
-    .bind(Wide(to))
-    .bind(i64::from(range.min_length))
-    .bind(range.quorum)
-    .bind(volunteer_id.to_string())
-    .fetch_one(db)
-    .await
+impl Unit {
+    /// A unit of `range` that nobody has had. It has no id until it is stored.
+    pub(crate) fn new(range: &Range, span: SearchRange) -> Self {
+        Self {
+            id: 0,
+            range_id: range.id,
+            span,
+            quorum: range.quorum,
+            state: UnitState::Open,
+            wanted: range.quorum,
+            holders: Holders::default(),
+            non_squarefree: None,
+            stale: false,
+            audit_rank: None,
+            audits: 0,
+        }
+    }
+}
+
+/// Stores new units, which have no results yet.
+pub(crate) async fn insert(db: &mut Db, units: &[&Unit]) -> Result<()> {
+    let rows = units.iter().map(|Unit { range_id, span, quorum, wanted, holders, .. }| {
+        (range_id, Wide(span.from()), Wide(span.to()), span.min_length(), quorum, wanted, holders.text())
+    });
+    let columns =
+        "range_id BIGINT, unit_from TEXT, unit_to TEXT, min_length BIGINT, quorum BIGINT, wanted BIGINT, holders TEXT";
+    let sql = "INSERT INTO units (range_id, unit_from, unit_to, min_length, quorum, wanted, holders, state)
+               SELECT *, 'open' FROM given";
+    given(columns, rows).execute(db, sql).await
 }
 
 pub(crate) async fn get(db: &mut Db, id: i64) -> Result<Option<Unit>> {
@@ -94,23 +114,24 @@ pub(crate) async fn existing(db: &mut Db, id: i64) -> Result<Unit> {
     get(db, id).await?.ok_or(sqlx::Error::RowNotFound)
 }
 
-pub(crate) async fn save(db: &mut Db, unit: &Unit) -> Result<()> {
-    query(
-        "UPDATE units SET state = $2, wanted = $3, holders = $4, non_squarefree = $5, stale = $6, audit_rank = $7,
-                          audits = $8
-         WHERE id = $1",
-    )
-    .bind(unit.id)
-    .bind(unit.state)
-    .bind(unit.wanted)
-    .bind(unit.holders.text())
-    .bind(unit.non_squarefree.map(Wide))
-    .bind(i64::from(unit.stale))
-    .bind(unit.audit_rank)
-    .bind(unit.audits)
-    .execute(db)
-    .await
-    .map(drop)
+pub(crate) async fn with_ids(db: &mut Db, ids: &[i64]) -> Result<BTreeMap<i64, Unit>> {
+    let units: Vec<Unit> =
+        given_ids(ids).fetch(db, "SELECT units.* FROM given CROSS JOIN units WHERE units.id = given.id").await?;
+    Ok(units.into_iter().map(|unit| (unit.id, unit)).collect())
+}
+
+pub(crate) async fn save(db: &mut Db, units: &[&Unit]) -> Result<()> {
+    let rows = units.iter().map(|unit| {
+        let (count, stale) = (unit.non_squarefree.map(Wide), i64::from(unit.stale));
+        (unit.id, unit.state, unit.wanted, unit.holders.text(), count, stale, unit.audit_rank, unit.audits)
+    });
+    let columns = "id BIGINT, state TEXT, wanted BIGINT, holders TEXT, non_squarefree TEXT, stale BIGINT,
+                   audit_rank BIGINT, audits BIGINT";
+    let sql = "UPDATE units SET state = given.state, wanted = given.wanted, holders = given.holders,
+                                non_squarefree = given.non_squarefree, stale = given.stale,
+                                audit_rank = given.audit_rank, audits = given.audits
+               FROM given WHERE units.id = given.id";
+    given(columns, rows).execute(db, sql).await
 }
 
 /// The units of a range that start at `from` or above, ascending.
@@ -130,10 +151,10 @@ pub(crate) async fn overlapping(db: &mut Db, range: &Range, span: SearchRange) -
         .await
 }
 
-/// The lowest unit of a range that needs another lease.
-pub(crate) async fn lowest_wanted(db: &mut Db, range_id: i64) -> Result<Option<Unit>> {
-    let sql = "SELECT * FROM units WHERE range_id = $1 AND wanted > 0 ORDER BY unit_from LIMIT 1";
-    query_as(sql).bind(range_id).fetch_optional(db).await
+/// The lowest units of a range that need another lease, ascending.
+pub(crate) async fn lowest_wanted(db: &mut Db, range_id: i64, limit: usize) -> Result<Vec<Unit>> {
+    let sql = "SELECT * FROM units WHERE range_id = $1 AND wanted > 0 ORDER BY unit_from LIMIT $2";
+    query_as(sql).bind(range_id).bind(limit as i64).fetch_all(db).await
 }
 
 /// Takes the units that need a lease in groups of equal holders, and returns the lowest of the group after `after`.

@@ -1,9 +1,14 @@
 //! Volunteers and their computers.
 
+use std::collections::BTreeMap;
+
 use sqfgap_protocol::{Computer, Credit};
 use sqlx::{FromRow, Result, query, query_as, query_scalar};
 
-use super::{Db, Millis, Wide};
+use super::{
+    Db, Millis, Wide,
+    sets::{given, given_ids},
+};
 
 /// The digits of a key's hash that the database compares. The whole is compared in constant time.
 const KEY_PREFIX_DIGITS: usize = 12;
@@ -24,6 +29,9 @@ pub(crate) struct Volunteer {
     pub(crate) clean_streak: i64,
     pub(crate) last_wrong_at: Option<Millis>,
 }
+
+/// By id.
+pub(crate) type Volunteers = BTreeMap<i64, Volunteer>;
 
 impl Volunteer {
     pub(crate) fn is_banned(&self) -> bool {
@@ -59,9 +67,10 @@ pub(crate) async fn get(db: &mut Db, id: i64) -> Result<Option<Volunteer>> {
     query_as("SELECT * FROM volunteers WHERE id = $1").bind(id).fetch_optional(db).await
 }
 
-/// A volunteer whom another row refers to.
-pub(crate) async fn existing(db: &mut Db, id: i64) -> Result<Volunteer> {
-    get(db, id).await?.ok_or(sqlx::Error::RowNotFound)
+pub(crate) async fn with_ids(db: &mut Db, ids: &[i64]) -> Result<Volunteers> {
+    let sql = "SELECT volunteers.* FROM given CROSS JOIN volunteers WHERE volunteers.id = given.id";
+    let volunteers: Vec<Volunteer> = given_ids(ids).fetch(db, sql).await?;
+    Ok(volunteers.into_iter().map(|volunteer| (volunteer.id, volunteer)).collect())
 }
 
 pub(crate) async fn named(db: &mut Db, folded: &str) -> Result<Option<Volunteer>> {
@@ -120,16 +129,13 @@ pub(crate) async fn set_banned(db: &mut Db, id: i64, banned: bool) -> Result<()>
     query(sql).bind(id).bind(i64::from(banned)).execute(db).await.map(drop)
 }
 
-pub(crate) async fn save_credit(db: &mut Db, volunteer: &Volunteer) -> Result<()> {
-    query("UPDATE volunteers SET verified = $2, pending = $3, units = $4, clean_streak = $5 WHERE id = $1")
-        .bind(volunteer.id)
-        .bind(Wide(volunteer.verified))
-        .bind(Wide(volunteer.pending))
-        .bind(volunteer.units)
-        .bind(volunteer.clean_streak)
-        .execute(db)
-        .await
-        .map(drop)
+pub(crate) async fn save_credit(db: &mut Db, volunteers: &[&Volunteer]) -> Result<()> {
+    let rows =
+        volunteers.iter().map(|one| (one.id, Wide(one.verified), Wide(one.pending), one.units, one.clean_streak));
+    let sql = "UPDATE volunteers SET verified = given.verified, pending = given.pending, units = given.units,
+                                     clean_streak = given.clean_streak
+               FROM given WHERE volunteers.id = given.id";
+    given("id BIGINT, verified TEXT, pending TEXT, units BIGINT, clean_streak BIGINT", rows).execute(db, sql).await
 }
 
 pub(crate) async fn note_wrong_result(db: &mut Db, id: i64, now: Millis) -> Result<()> {
@@ -141,22 +147,26 @@ pub(crate) async fn note_wrong_result(db: &mut Db, id: i64, now: Millis) -> Resu
         .map(drop)
 }
 
-/// Records that a computer is there, and returns its id.
-pub(crate) async fn greet_computer(db: &mut Db, volunteer_id: i64, computer: &Computer, now: Millis) -> Result<i64> {
-    query_scalar(
-        "INSERT INTO computers (volunteer_id, client_id, name, last_seen_at) VALUES ($1, $2, $3, $4)
-         ON CONFLICT (volunteer_id, client_id) DO UPDATE SET name = $3, last_seen_at = $4 RETURNING id",
-    )
-    .bind(volunteer_id)
-    .bind(&computer.id)
-    .bind(&computer.name)
-    .bind(now)
-    .fetch_one(db)
-    .await
+/// Records that computers are there, each given with its volunteer's id. Returns their ids, in the same order.
+pub(crate) async fn greet_computers(db: &mut Db, computers: &[(i64, &Computer)], now: Millis) -> Result<Vec<i64>> {
+    // One statement may not change a row twice.
+    let names: BTreeMap<_, _> =
+        computers.iter().map(|(owner, computer)| ((owner, &computer.id), &computer.name)).collect();
+    let rows = names.into_iter().map(|((owner, client_id), name)| (owner, client_id, name, now));
+    let sql = "INSERT INTO computers (volunteer_id, client_id, name, last_seen_at) SELECT * FROM given WHERE true
+               ON CONFLICT (volunteer_id, client_id) DO UPDATE SET name = excluded.name, last_seen_at = excluded.last_seen_at
+               RETURNING volunteer_id, client_id, id";
+    let columns = "volunteer_id BIGINT, client_id TEXT, name TEXT, last_seen_at BIGINT";
+    let stored: Vec<(i64, String, i64)> = given(columns, rows).fetch(db, sql).await?;
+    let id_of = |(owner, computer): &(i64, &Computer)| {
+        stored.iter().find(|row| (row.0, &row.1) == (*owner, &computer.id)).map(|row| row.2)
+    };
+    computers.iter().map(id_of).collect::<Option<_>>().ok_or(sqlx::Error::RowNotFound)
 }
 
-pub(crate) async fn touch_computer(db: &mut Db, id: i64, now: Millis) -> Result<()> {
-    query("UPDATE computers SET last_seen_at = $2 WHERE id = $1").bind(id).bind(now).execute(db).await.map(drop)
+pub(crate) async fn touch_computers(db: &mut Db, ids: &[i64], now: Millis) -> Result<()> {
+    let sql = "UPDATE computers SET last_seen_at = given.seen_at FROM given WHERE computers.id = given.id";
+    given("id BIGINT, seen_at BIGINT", ids.iter().map(|id| (id, now))).execute(db, sql).await
 }
 
 /// The number of computers heard from in the last ten minutes.

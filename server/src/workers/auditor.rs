@@ -16,8 +16,8 @@ use super::{POLL, store_gaps, throttle::Throttle};
 use crate::{
     app::App,
     error::Result,
-    rules::settlement::Case,
-    store::{now, units},
+    rules::settlement::Docket,
+    store::{gaps::Sighting, now, units},
 };
 
 /// More tasks than fit into any audit.
@@ -41,14 +41,15 @@ pub(super) async fn audit_one(app: App) -> Result<()> {
     }
     // A unit that cannot be audited must not keep the others waiting.
     let found = found.inspect_err(|error| tracing::error!(unit = unit.id, "cannot audit: {error}"));
-    let missed = store_gaps(&app, found.as_deref().unwrap_or_default(), None).await?;
+    let missed = store_gaps(&app, &Sighting::all(found.as_deref().unwrap_or_default(), None)).await?;
     tracing::debug!(unit = unit.id, missed, "audited");
 
     let mut tx = app.store.write().await?;
-    let mut case = Case::open(&mut tx, unit.id).await?;
+    let mut docket = Docket::open(&mut tx, &[unit.id]).await?;
+    let case = docket.case(unit.id)?;
     case.unit.audit_rank = None;
     case.unit.audits += i64::from(found.is_ok());
-    case.settle(&mut tx, now()).await?;
+    docket.settle(&mut tx, now()).await?;
     tx.commit().await?;
     app.metrics.audits.inc();
     spawn_blocking(move || throttle.rest()).await?;

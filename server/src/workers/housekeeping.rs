@@ -13,7 +13,7 @@ use crate::{
 };
 
 /// Small, so that requests get their turns to write in between.
-const UNITS_PER_TURN: i64 = 8;
+const UNITS_PER_TURN: i64 = 32;
 
 pub(super) async fn tidy(app: App) -> Result<()> {
     let (overdue, stale) = {
@@ -26,9 +26,7 @@ pub(super) async fn tidy(app: App) -> Result<()> {
     }
     let mut tx = app.store.write().await?;
     rules::leases::expire(&mut tx, UNITS_PER_TURN, now()).await?;
-    for unit_id in stale {
-        settlement::settle(&mut tx, unit_id, now()).await?;
-    }
+    settlement::settle(&mut tx, &stale, now()).await?;
     Ok(tx.commit().await?)
 }
 

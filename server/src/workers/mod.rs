@@ -8,11 +8,10 @@ mod validator;
 use std::{panic::AssertUnwindSafe, time::Duration};
 
 use futures_util::FutureExt;
-use sqfgap_core::Gap;
 use tokio::time::sleep;
 use tokio_util::task::TaskTracker;
 
-use crate::{app::App, error::Result, rules, store::results::UnitResult};
+use crate::{app::App, error::Result, rules, store::gaps::Sighting};
 
 /// How often an idle worker looks for work, which another server may have left.
 const POLL: Duration = Duration::from_millis(500);
@@ -45,11 +44,11 @@ fn repeat<Step: Future<Output = Result<()>> + Send + 'static>(app: &App, tasks: 
 }
 
 /// Stores gaps that have been checked, and returns how many were new.
-async fn store_gaps(app: &App, gaps: &[Gap], finder: Option<&UnitResult>) -> Result<usize> {
+async fn store_gaps(app: &App, sightings: &[Sighting]) -> Result<usize> {
     let mut added = 0;
-    for chunk in gaps.chunks(GAPS_PER_TURN) {
+    for chunk in sightings.chunks(GAPS_PER_TURN) {
         let mut tx = app.store.write().await?;
-        added += rules::gaps::add(&mut tx, chunk, finder).await?.len();
+        added += rules::gaps::add(&mut tx, chunk).await?;
         tx.commit().await?;
     }
     Ok(added)
