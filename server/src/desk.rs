@@ -43,6 +43,11 @@ impl Desks {
             results: Desk::open(store, config),
         }
     }
+
+    /// How many errands have not had their reply yet.
+    pub(crate) fn waiting(&self) -> usize {
+        self.leases.waiting() + self.heartbeats.waiting() + self.releases.waiting() + self.results.waiting()
+    }
 }
 
 pub(crate) struct Desk<E: Errand> {
@@ -62,11 +67,17 @@ impl<E: Errand> Desk<E> {
         Self { queue }
     }
 
+    fn waiting(&self) -> usize {
+        self.queue.strong_count() - 1
+    }
+
     /// Returns once whatever the errand has changed is on disk.
     pub(crate) async fn ask(&self, volunteer: Volunteer, errand: E) -> Result<E::Reply> {
         let asked = Arc::new((volunteer, errand));
         let (reply, replied) = oneshot::channel();
-        _ = self.queue.send(Ticket { asked: Arc::downgrade(&asked), reply }).await;
+        // It is kept until the reply has come, because `waiting` counts the senders.
+        let queue = self.queue.clone();
+        _ = queue.send(Ticket { asked: Arc::downgrade(&asked), reply }).await;
         replied.await.map_err(|_| Error::unavailable("the server is stopping; try again shortly"))?
     }
 }

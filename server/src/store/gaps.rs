@@ -7,6 +7,7 @@ use sqlx::{AssertSqlSafe, FromRow, Result, query_as, query_scalar};
 
 use super::{
     Db, Millis, Wide,
+    results::parse_gaps,
     sets::{Given, given},
 };
 
@@ -113,26 +114,26 @@ fn given_spans(spans: &[SearchRange]) -> Given {
     given("place BIGINT, span_from TEXT, span_to TEXT, min_length BIGINT", rows)
 }
 
-// Naming each length lets the index skip the shorter gaps, of which there may be millions.
-macro_rules! where_held {
-    ($before:literal, $after:literal) => {
+// Naming each length lets the index skip the shorter gaps, of which there may be millions. It is a subquery because, as
+// a join, Postgres may go through all gaps.
+macro_rules! of_held_gaps {
+    ($aggregate:literal) => {
         concat!(
-            $before,
-            " WHERE gap_lengths.length >= min_length AND gaps.length = gap_lengths.length
-                AND start >= span_from AND start < span_to ",
-            $after
+            "SELECT (SELECT ",
+            $aggregate,
+            " FROM gaps WHERE length IN (SELECT length FROM gap_lengths WHERE length >= min_length)
+                          AND start >= span_from AND start < span_to) FROM given ORDER BY place"
         )
     };
 }
 
 /// For each of `spans`, the known gaps that it holds, ascending.
 pub(crate) async fn within_each(db: &mut Db, spans: &[SearchRange]) -> Result<Vec<Vec<Gap>>> {
-    let sql = where_held!("SELECT place, start, gaps.length FROM given CROSS JOIN gap_lengths CROSS JOIN gaps", "");
-    let mut held = vec![Vec::new(); spans.len()];
-    for (place, Wide(start), length) in given_spans(spans).fetch::<(i64, Wide, i64)>(db, sql).await? {
-        held[place as usize].push(Gap { start, length: length as u32 });
+    let sql = of_held_gaps!("COALESCE(string_agg(start || ' ' || length, '\n'), '')");
+    let mut held = Vec::new();
+    for (lines,) in given_spans(spans).fetch::<(String,)>(db, sql).await? {
+        held.push_mut(parse_gaps(&lines)?).sort_unstable();
     }
-    held.iter_mut().for_each(|gaps| gaps.sort_unstable());
     Ok(held)
 }
 
@@ -141,8 +142,7 @@ pub(crate) async fn within(db: &mut Db, span: SearchRange) -> Result<Vec<Gap>> {
 }
 
 pub(crate) async fn count_within_each(db: &mut Db, spans: &[SearchRange]) -> Result<Vec<i64>> {
-    let sql = where_held!("SELECT (SELECT COUNT(*) FROM gap_lengths CROSS JOIN gaps", ") FROM given ORDER BY place");
-    Ok(given_spans(spans).fetch(db, sql).await?.into_iter().map(|(count,)| count).collect())
+    Ok(given_spans(spans).fetch(db, of_held_gaps!("COUNT(*)")).await?.into_iter().map(|(count,)| count).collect())
 }
 
 /// The lengths of which a gap is known, ascending.

@@ -1,14 +1,19 @@
 //! Names, keys and the admin's token.
 
-use reqwest::Method;
+use reqwest::{Method, RequestBuilder};
 use serde_json::{Value, json};
 use sqfgap_protocol::{Credit, LeaseState, Volunteer, paths};
+use tokio::{
+    io::{AsyncReadExt, AsyncWriteExt},
+    net::TcpStream,
+};
 
 use crate::support::{ADMIN_TOKEN, Backend, Reply, TestApp, honest_result, on_both_databases};
 
 on_both_databases!(
     a_name_belongs_to_its_key,
     a_lost_key_can_be_reset,
+    a_ban_or_a_new_key_stops_requests_that_are_on_their_way,
     nobody_can_submit_renew_or_release_for_another,
     every_guarded_route_refuses_a_missing_or_wrong_secret,
 );
@@ -50,6 +55,48 @@ async fn a_lost_key_can_be_reset(backend: Backend) {
         let sql = format!("SELECT COUNT(*) FROM volunteers WHERE key_prefix || key_hash LIKE '%{}%'", &secret[..12]);
         assert_eq!(app.database.number(&sql).await, 0);
     }
+}
+
+/// Sends a request's head, and waits until the server has accepted the key. Returns the connection, and the body.
+async fn begin(app: &TestApp, request: RequestBuilder) -> (TcpStream, Vec<u8>) {
+    let request = request.build().unwrap();
+    let body = request.body().unwrap().as_bytes().unwrap().to_vec();
+    let (method, path, key) =
+        (request.method(), request.url().path(), request.headers()["authorization"].to_str().unwrap());
+    let head = format!(
+        "{method} {path} HTTP/1.1\r\nHost: test\r\nAuthorization: {key}\r\nContent-Length: {}\r\n\
+         Expect: 100-continue\r\nConnection: close\r\n\r\n",
+        body.len()
+    );
+    let mut connection = TcpStream::connect(app.url.trim_start_matches("http://")).await.unwrap();
+    connection.write_all(head.as_bytes()).await.unwrap();
+    let mut go_on = [0; 25];
+    connection.read_exact(&mut go_on).await.unwrap();
+    assert_eq!(&go_on, b"HTTP/1.1 100 Continue\r\n\r\n");
+    (connection, body)
+}
+
+async fn a_ban_or_a_new_key_stops_requests_that_are_on_their_way(backend: Backend) {
+    let app = TestApp::start(backend).await;
+    app.create_range(json!({"from": 1, "to": 3000, "unit_size": 1000, "quorum": 1})).await;
+    for (order, code) in [("ban", r#""code":"banned""#), ("reset-key", r#""code":"bad_key""#)] {
+        let volunteer = app.volunteer(order).await;
+        let lease = volunteer.lease().await;
+        let begun = [
+            begin(&app, volunteer.submit_request(&lease, &honest_result(&lease))).await,
+            begin(&app, volunteer.heartbeat_request(&lease)).await,
+            begin(&app, volunteer.lease_request(&[lease.id])).await,
+            begin(&app, volunteer.request(Method::PATCH, paths::ME).json(&json!({"name": "renamed"}))).await,
+        ];
+        app.order(&format!("volunteers/{}/{order}", volunteer.id)).await;
+        for (mut connection, body) in begun {
+            let mut reply = String::new();
+            connection.write_all(&body).await.unwrap();
+            connection.read_to_string(&mut reply).await.unwrap();
+            assert!(reply.contains(code), "{reply}");
+        }
+    }
+    assert_eq!(app.database.number("SELECT COUNT(*) FROM results").await, 0);
 }
 
 async fn nobody_can_submit_renew_or_release_for_another(backend: Backend) {

@@ -93,6 +93,7 @@ impl Crowd {
         let count = count_non_squarefree(self.range.from(), self.range.to()).unwrap();
         assert_eq!(app.api("ranges/1").await["non_squarefree"], count.to_string());
         assert_eq!(app.gaps("").await, true_gaps(self.range));
+        app.database.assert_books_balance().await;
         for leader in app.api("leaderboard").await["volunteers"].as_array().unwrap() {
             assert_eq!(leader["verified"], self.range.width().to_string());
         }

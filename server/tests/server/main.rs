@@ -1,6 +1,7 @@
 //! The server binary, tested over HTTP on SQLite and on Postgres.
 
 mod access;
+mod batches;
 mod crashes;
 mod findings;
 mod operations;

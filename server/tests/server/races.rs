@@ -67,4 +67,5 @@ async fn two_servers_never_over_issue_or_credit_twice(backend: Backend) {
     let count = count_non_squarefree(range.from(), range.to()).unwrap();
     assert_eq!(second.api("ranges/1").await["non_squarefree"], count.to_string());
     assert_eq!(second.gaps("").await, true_gaps(range));
+    first.database.assert_books_balance().await;
 }

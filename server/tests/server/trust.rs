@@ -2,10 +2,10 @@
 
 use reqwest::Method;
 use serde_json::{Value, json};
-use sqfgap_core::{Gap, SearchRange, count_non_squarefree};
+use sqfgap_core::{Gap, SearchRange};
 use sqfgap_protocol::{Credit, Lease, NoWorkReason, Submission};
 
-use crate::support::{Backend, Reply, TestApp, eventually, honest_result, on_both_databases, true_gaps};
+use crate::support::{Backend, Reply, TestApp, eventually, forged, honest_result, on_both_databases, true_gaps};
 
 on_both_databases!(
     each_kind_of_false_result_is_caught_and_the_unit_redone,
@@ -25,14 +25,6 @@ const LENGTH: u32 = 5;
 async fn create_units(app: &TestApp, first: u128, count: u128, quorum: u32) -> Value {
     let (from, to) = (first * UNIT, (first + count) * UNIT);
     app.create_range(json!({"from": from, "to": to, "min_length": LENGTH, "unit_size": UNIT, "quorum": quorum})).await
-}
-
-/// An honest result, altered and given a checksum to match.
-fn forged(lease: &Lease, alter: impl FnOnce(&mut Vec<Gap>, &mut u128)) -> Submission {
-    let range = SearchRange::try_from(lease.unit).unwrap();
-    let (mut gaps, mut count) = (true_gaps(range), count_non_squarefree(range.from(), range.to()).unwrap());
-    alter(&mut gaps, &mut count);
-    Submission::new(range, count, &gaps, "0.1.0")
 }
 
 fn result_states(unit: &Value) -> Vec<&str> {

@@ -58,6 +58,19 @@ impl TestDatabase {
         connect(&self.url).await.unwrap().execute(AssertSqlSafe(sql)).await.unwrap();
     }
 
+    /// Keeps every server from writing until the connection is dropped.
+    pub async fn hold_write_lock(&self) -> AnyConnection {
+        let mut db = connect(&self.url).await.unwrap();
+        let postgres = "SELECT pg_advisory_lock('ranges'::regclass::oid::bigint)";
+        db.execute(if self.schema.is_some() { postgres } else { "BEGIN IMMEDIATE" }).await.unwrap();
+        db
+    }
+
+    /// Runs a query that gives one column of text.
+    pub async fn texts(&self, sql: &str) -> Vec<String> {
+        sqlx::query_scalar(AssertSqlSafe(sql)).fetch_all(&mut connect(&self.url).await.unwrap()).await.unwrap()
+    }
+
     /// Runs a query that gives one integer.
     pub async fn number(&self, sql: &str) -> i64 {
         sqlx::query_scalar(AssertSqlSafe(sql)).fetch_one(&mut connect(&self.url).await.unwrap()).await.unwrap()

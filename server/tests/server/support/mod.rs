@@ -1,6 +1,7 @@
 //! The real server binary on a database of its own, and volunteers who speak the protocol to it.
 
 mod app;
+mod books;
 #[cfg(unix)]
 mod cluster;
 mod database;
@@ -12,7 +13,7 @@ pub use app::{ADMIN_TOKEN, Reply, TestApp, server_command};
 #[cfg(unix)]
 pub use cluster::Cluster;
 pub use database::{Backend, TestDatabase, postgres_url};
-pub use volunteer::{TestVolunteer, honest_result, true_gaps};
+pub use volunteer::{TestVolunteer, forged, honest_result, true_gaps};
 
 /// Makes a test for SQLite and one for Postgres from each `async fn(Backend)`.
 macro_rules! on_both_databases {

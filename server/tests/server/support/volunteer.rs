@@ -17,8 +17,15 @@ pub fn true_gaps(range: SearchRange) -> Vec<Gap> {
 }
 
 pub fn honest_result(lease: &Lease) -> Submission {
+    forged(lease, |_, _| {})
+}
+
+/// An honest result, altered and given a checksum to match.
+pub fn forged(lease: &Lease, alter: impl FnOnce(&mut Vec<Gap>, &mut u128)) -> Submission {
     let range = SearchRange::try_from(lease.unit).unwrap();
-    Submission::new(range, count_non_squarefree(range.from(), range.to()).unwrap(), &true_gaps(range), "0.1.0")
+    let (mut gaps, mut count) = (true_gaps(range), count_non_squarefree(range.from(), range.to()).unwrap());
+    alter(&mut gaps, &mut count);
+    Submission::new(range, count, &gaps, "0.1.0")
 }
 
 #[derive(Clone)]

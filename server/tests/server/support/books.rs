@@ -1,0 +1,71 @@
+//! Works out afresh, from the results and units, every total that the server keeps as it goes.
+
+use super::TestDatabase;
+
+/// The positions must fit into 64 bits, and the ranges must not overlap.
+const TABLES: &str = "WITH
+    sized AS (SELECT *, CAST(unit_to AS BIGINT) - CAST(unit_from AS BIGINT) AS width FROM units),
+    credited AS (SELECT volunteer_id, computer_id, credit, submitted_at, unit_from, unit_to, min_length, width
+                 FROM results JOIN sized ON sized.id = unit_id WHERE credit <> 'none'),
+    earned AS (SELECT * FROM credited WHERE credit <> 'claimed'),
+    levels AS (SELECT 'searched' AS level, * FROM sized WHERE state <> 'open'
+               UNION ALL SELECT 'verified', * FROM sized WHERE state = 'verified')";
+
+/// Pairs of queries that must give the same rows.
+const BALANCES: &[(&str, &str)] = &[
+    (
+        "SELECT id, units, CAST(verified AS BIGINT), CAST(pending AS BIGINT) FROM volunteers",
+        "SELECT id, COUNT(width), SUM(CASE WHEN credit = 'verified' THEN width ELSE 0 END),
+                SUM(CASE WHEN credit <> 'verified' THEN width ELSE 0 END)
+         FROM volunteers LEFT JOIN credited ON volunteer_id = id GROUP BY id",
+    ),
+    (
+        "SELECT volunteer_id, SUM(CAST(verified AS BIGINT)), SUM(CAST(pending AS BIGINT)) FROM recent_credit
+         WHERE CAST(verified AS BIGINT) + CAST(pending AS BIGINT) > 0 GROUP BY volunteer_id",
+        "SELECT volunteer_id, SUM(CASE WHEN credit = 'verified' THEN 2 * width ELSE 0 END),
+                SUM(CASE WHEN credit = 'pending' THEN 2 * width ELSE 0 END) FROM earned GROUP BY volunteer_id",
+    ),
+    (
+        "SELECT hour, CAST(integers AS BIGINT) FROM hourly_work WHERE CAST(integers AS BIGINT) > 0",
+        "SELECT submitted_at / 3600000, SUM(width) FROM earned GROUP BY submitted_at / 3600000",
+    ),
+    (
+        "SELECT id, units_searched, CAST(searched AS BIGINT) FROM ranges WHERE units_searched > 0",
+        "SELECT range_id, COUNT(*), SUM(width) FROM levels WHERE level = 'searched' GROUP BY range_id",
+    ),
+    (
+        "SELECT id, units_verified, CAST(verified AS BIGINT), CAST(non_squarefree AS BIGINT) FROM ranges
+         WHERE units_verified > 0",
+        "SELECT range_id, COUNT(*), SUM(width), SUM(CAST(non_squarefree AS BIGINT)) FROM levels
+         WHERE level = 'verified' GROUP BY range_id",
+    ),
+    (
+        "SELECT length, first_start, gaps FROM gap_lengths",
+        "SELECT length, MIN(start), COUNT(*) FROM gaps GROUP BY length",
+    ),
+];
+
+impl TestDatabase {
+    pub async fn assert_books_balance(&self) {
+        for (kept, derived) in BALANCES {
+            self.assert_same_rows(kept, derived).await;
+        }
+        // A merged span starts where a unit starts and none of its kind ends, and ends the other way round.
+        for (table, units, kind) in [("coverage", "levels", "level"), ("stretches", "earned", "computer_id")] {
+            let select = |column, table| format!("SELECT {kind}, min_length, {column} FROM {table}");
+            for (edge, own, other) in [("span_from", "unit_from", "unit_to"), ("span_to", "unit_to", "unit_from")] {
+                let derived = format!("{} EXCEPT {}", select(own, units), select(other, units));
+                self.assert_same_rows(&select(edge, table), &derived).await;
+            }
+        }
+    }
+
+    async fn assert_same_rows(&self, kept: &str, derived: &str) {
+        for (left, right) in [(kept, derived), (derived, kept)] {
+            let sql = format!(
+                "{TABLES} SELECT COUNT(*) FROM (SELECT * FROM ({left}) AS a EXCEPT SELECT * FROM ({right}) AS b) AS extra"
+            );
+            assert_eq!(self.number(&sql).await, 0, "rows of\n{left}\nare not among\n{right}");
+        }
+    }
+}
