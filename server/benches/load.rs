@@ -1,7 +1,7 @@
 //! Ten thousand computers submit, lease and send heartbeats, while the server checks every result.
 //!
 //! Cycles start on a fixed schedule and are timed from when they were due, so a server that falls behind cannot hide it.
-//! The results are real, and the quorum is 2.
+//! The results are real, the quorum is 2, and each request opens a connection, as it would from a computer of its own.
 
 mod common;
 
@@ -13,6 +13,10 @@ use common::{
     support::{Backend, TestApp, TestVolunteer, honest_result},
 };
 use futures_util::{StreamExt, stream};
+use reqwest::{
+    Client,
+    header::{CONNECTION, HeaderMap, HeaderValue},
+};
 use serde_json::json;
 use sqfgap_protocol::{Lease, Submission};
 use tokio::{
@@ -110,7 +114,9 @@ where
 }
 
 async fn measure(name: &str, backend: Backend, options: &Options) -> bool {
-    let app = TestApp::start_with(backend, &["--audit-cpu", "0.1"]).await;
+    let mut app = TestApp::start_with(backend, &["--audit-cpu", "0.1"]).await;
+    let closing = HeaderMap::from_iter([(CONNECTION, HeaderValue::from_static("close"))]);
+    app.http = Client::builder().no_proxy().default_headers(closing).timeout(Duration::from_secs(90)).build().unwrap();
     app.create_range(json!({"from": 1, "to": "1e15", "unit_size": UNIT_SIZE, "min_length": options.min_length})).await;
     let fleet = Arc::new(Fleet::enlist(&app, options.computers).await);
     let heartbeat_rate = fleet.computers.len() as f64 / f64::from(fleet.computers[0].1.lock().await.heartbeat_seconds);
@@ -124,6 +130,7 @@ async fn measure(name: &str, backend: Backend, options: &Options) -> bool {
     let backlog = app.api("status").await["unchecked_results"].as_f64().unwrap();
     app.settled().await;
     assert_eq!(app.database.number("SELECT COUNT(*) FROM results WHERE state = 'valid'").await, cycles.len() as i64);
+    app.database.assert_books_balance().await;
 
     let (median, p99) = (percentile(&mut cycles, 0.5), percentile(&mut cycles, 0.99));
     let megabytes = app.peak_megabytes().unwrap_or(f64::NAN);

@@ -1,4 +1,4 @@
-//! Times leasing and every public route with a million units and gaps stored, and with a tenth of that.
+//! Times the clients' and the public routes with a million units and gaps stored, and with a tenth of that.
 //!
 //! The two servers are asked in turn, so that other work on the machine slows both alike.
 
@@ -15,8 +15,9 @@ use std::{
 use clap::Parser;
 use common::{
     Databases, percentile,
-    support::{Backend, TestApp, TestDatabase, TestVolunteer},
+    support::{Backend, TestApp, TestDatabase, TestVolunteer, honest_result},
 };
+use sqfgap_protocol::{Lease, Submission};
 
 const REPEATS: usize = 41;
 const MAX_MILLISECONDS: f64 = 50.0;
@@ -71,6 +72,8 @@ struct Subject {
     app: TestApp,
     /// The one who searched the upper half, and another.
     volunteers: [TestVolunteer; 2],
+    /// The first volunteer's, ready to be sent.
+    results: Vec<(Lease, Submission)>,
 }
 
 impl Subject {
@@ -85,7 +88,12 @@ impl Subject {
         for volunteer in &mut volunteers {
             volunteer.url.clone_from(&app.url);
         }
-        Self { app, volunteers }
+        let mut results = Vec::new();
+        for repeat in 0..REPEATS {
+            let lease = volunteers[0].at(&format!("early-{repeat}")).lease().await;
+            results.push((lease, honest_result(&lease)));
+        }
+        Self { app, volunteers, results }
     }
 }
 
@@ -104,6 +112,21 @@ async fn compare(label: &str, subjects: &[Subject; 2], action: impl AsyncFn(&Sub
     let is_met = p95 < MAX_MILLISECONDS && growth <= MAX_GROWTH;
     println!("{label:<42}{small:>8.2}{large:>8.2}{growth:>8.2}{p95:>8.2}{}", if is_met { "" } else { "  MISSED" });
     is_met
+}
+
+async fn compare_other_writes(subjects: &[Subject; 2]) -> bool {
+    let heartbeat = async |subject: &Subject, repeat: usize| {
+        subject.volunteers[0].heartbeat(&subject.results[repeat].0).await;
+    };
+    let redo =
+        async |subject: &Subject, repeat: usize| _ = subject.app.order(&format!("units/{}/redo", 1 + 7 * repeat)).await;
+    let submit = async |subject: &Subject, repeat: usize| {
+        let (lease, result) = &subject.results[repeat];
+        subject.volunteers[0].submit(lease, result).await;
+    };
+    compare("heartbeat", subjects, heartbeat).await
+        & compare("redo, which settles a unit", subjects, redo).await
+        & compare("submit", subjects, submit).await
 }
 
 #[tokio::main(flavor = "current_thread")]
@@ -125,6 +148,7 @@ async fn main() -> ExitCode {
             let get = async |subject: &Subject, _| assert_eq!(subject.app.get(path).await.status, 200, "{path}");
             is_met &= compare(path, &subjects, get).await;
         }
+        is_met &= compare_other_writes(&subjects).await;
         println!("server memory at its peak: {:.0} MB\n", subjects[1].app.peak_megabytes().unwrap_or(f64::NAN));
     }
     if is_met { ExitCode::SUCCESS } else { ExitCode::FAILURE }
