@@ -19,7 +19,9 @@ use common::{
 };
 use sqfgap_protocol::{Lease, Submission};
 
-const REPEATS: usize = 41;
+const WRITES: usize = 41;
+/// Some pages take a tenth of a millisecond, which is less than waking a thread can.
+const READS: usize = 201;
 const MAX_MILLISECONDS: f64 = 50.0;
 const MAX_GROWTH: f64 = 2.0;
 
@@ -89,7 +91,7 @@ impl Subject {
             volunteer.url.clone_from(&app.url);
         }
         let mut results = Vec::new();
-        for repeat in 0..REPEATS {
+        for repeat in 0..WRITES {
             let lease = volunteers[0].at(&format!("early-{repeat}")).lease().await;
             results.push((lease, honest_result(&lease)));
         }
@@ -98,13 +100,13 @@ impl Subject {
 }
 
 /// Prints a line of the table, and says whether it meets the targets.
-async fn compare(label: &str, subjects: &[Subject; 2], action: impl AsyncFn(&Subject, usize)) -> bool {
+async fn compare(label: &str, repeats: usize, subjects: &[Subject; 2], action: impl AsyncFn(&Subject, usize)) -> bool {
     let mut times: [Vec<Duration>; 2] = Default::default();
-    for repeat in 0..REPEATS {
-        for (subject, times) in subjects.iter().zip(&mut times) {
+    for repeat in 0..repeats {
+        for which in [repeat % 2, 1 - repeat % 2] {
             let began = Instant::now();
-            action(subject, repeat).await;
-            times.push(began.elapsed());
+            action(&subjects[which], repeat).await;
+            times[which].push(began.elapsed());
         }
     }
     let [small, large] = times.each_mut().map(|times| percentile(times, 0.5));
@@ -124,9 +126,9 @@ async fn compare_other_writes(subjects: &[Subject; 2]) -> bool {
         let (lease, result) = &subject.results[repeat];
         subject.volunteers[0].submit(lease, result).await;
     };
-    compare("heartbeat", subjects, heartbeat).await
-        & compare("redo, which settles a unit", subjects, redo).await
-        & compare("submit", subjects, submit).await
+    compare("heartbeat", WRITES, subjects, heartbeat).await
+        & compare("redo, which settles a unit", WRITES, subjects, redo).await
+        & compare("submit", WRITES, subjects, submit).await
 }
 
 #[tokio::main(flavor = "current_thread")]
@@ -142,11 +144,11 @@ async fn main() -> ExitCode {
             let lease = async |subject: &Subject, repeat: usize| {
                 subject.volunteers[index].at(&repeat.to_string()).lease().await;
             };
-            is_met &= compare(label, &subjects, lease).await;
+            is_met &= compare(label, WRITES, &subjects, lease).await;
         }
         for path in PATHS {
             let get = async |subject: &Subject, _| assert_eq!(subject.app.get(path).await.status, 200, "{path}");
-            is_met &= compare(path, &subjects, get).await;
+            is_met &= compare(path, READS, &subjects, get).await;
         }
         is_met &= compare_other_writes(&subjects).await;
         println!("server memory at its peak: {:.0} MB\n", subjects[1].app.peak_megabytes().unwrap_or(f64::NAN));

@@ -48,7 +48,9 @@ pub(crate) async fn latest(db: &mut Db, limit: i64) -> Result<Vec<Find>> {
 
 /// The first gap of each length, where a volunteer of this server has found it.
 pub(crate) async fn firsts(db: &mut Db) -> Result<Vec<Find>> {
-    query_as(finds!("SELECT * FROM gaps WHERE start IN (SELECT first_start FROM gap_lengths)", "")).fetch_all(db).await
+    query_as(finds!("SELECT * FROM gaps WHERE start IN (SELECT first_start FROM gap_lengths WHERE length > 0)", ""))
+        .fetch_all(db)
+        .await
 }
 
 /// Gaps from a volunteer's latest valid results, whether or not another had them first, with the time of each.

@@ -154,7 +154,8 @@ pub(crate) async fn notable_gaps(db: &mut Db) -> Result<Vec<(Gap, GapCredit)>> {
     let mut rows: Vec<Row> = query_as(
         "SELECT *, (SELECT length FROM gaps WHERE gaps.start = notable.start) AS length
          FROM (SELECT * FROM gap_credits WHERE kind <> 'listed'
-               UNION SELECT * FROM gap_credits WHERE start IN (SELECT first_start FROM gap_lengths)) AS notable",
+               UNION SELECT * FROM gap_credits WHERE start IN (SELECT first_start FROM gap_lengths WHERE length > 0))
+              AS notable",
     )
     .fetch_all(db)
     .await?;

@@ -65,7 +65,8 @@ impl Given {
         let columns: Vec<_> = self.columns.split(',').enumerate().map(column).collect();
         let rows = match db.backend_name() {
             "SQLite" => "json_each($1)",
-            _ => "jsonb_array_elements(CAST($1 AS jsonb))",
+            // With the condition, the planner expects one row and not a hundred, and so looks each up by index.
+            _ => "jsonb_array_elements(CAST($1 AS jsonb)) WHERE jsonb_typeof(value) = 'array'",
         };
         format!("SELECT {} FROM {rows}", columns.join(", "))
     }
