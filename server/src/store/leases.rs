@@ -140,7 +140,9 @@ pub(crate) async fn count_active(db: &mut Db) -> Result<i64> {
 }
 
 pub(crate) async fn overdue(db: &mut Db, now: Millis, limit: i64) -> Result<Vec<Lease>> {
-    let sql = "SELECT * FROM leases WHERE state = 'active' AND expires_at <= $1 ORDER BY expires_at LIMIT $2";
+    // The first two conditions are those of its index.
+    let sql = "SELECT * FROM leases WHERE state = 'active' AND expires_at >= 0 AND expires_at <= $1
+               ORDER BY expires_at LIMIT $2";
     query_as(sql).bind(now).bind(limit).fetch_all(db).await
 }
 

@@ -122,7 +122,8 @@ pub(crate) async fn of_units(db: &mut Db, unit_ids: &[i64]) -> Result<Vec<UnitRe
 
 /// The oldest results that are still to be checked.
 pub(crate) async fn unchecked(db: &mut Db, limit: i64) -> Result<Vec<UnitResult>> {
-    let sql = select_results!("FROM results WHERE state = 'unchecked' ORDER BY id LIMIT $1");
+    // The condition is that of its index.
+    let sql = select_results!("FROM results WHERE state = 'unchecked' AND gap_count >= 0 ORDER BY id LIMIT $1");
     query_as(sql).bind(limit).fetch_all(db).await
 }
 
