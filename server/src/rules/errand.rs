@@ -13,7 +13,7 @@ use crate::{
 pub(crate) trait Errand: Send + Sync + Sized + 'static {
     type Reply: Send;
 
-    /// Gives each its reply or refusal, as if they had come one after another. An error leaves all of them undone.
+    /// Gives each the reply or refusal that it would get if they came one by one. An error leaves all of them undone.
     fn serve(
         db: &mut Db,
         config: &Config,

@@ -15,7 +15,7 @@ use crate::{
         ranges::RangeState,
         results::{self, Standing},
         units::{self, UnitState},
-        volunteers::{self, Volunteer},
+        volunteers,
     },
 };
 
@@ -44,6 +44,13 @@ pub(crate) struct Renew {
     pub(crate) progress: f64,
 }
 
+impl Renew {
+    fn renewal(&self, config: &Config, lease: &Lease, now: Millis) -> Renewal {
+        let permille = (self.progress.clamp(0.0, 1.0) * 1000.0) as i64;
+        Renewal { id: lease.id, expires_at: config.lease_expiry(lease.issued_at, now), permille }
+    }
+}
+
 impl Errand for Renew {
     type Reply = LeaseState;
 
@@ -53,34 +60,28 @@ impl Errand for Renew {
         batch: &[Asked<'_, Self>],
         now: Millis,
     ) -> Result<Vec<Result<LeaseState>>> {
-        let (mut replies, mut computer_ids, mut renewals) = (Vec::new(), Vec::new(), Vec::new());
-        for (asked, found) in batch.iter().zip(find_each(db, batch, |renew| renew.lease).await?) {
-            let lease = match found {
-                Ok(found) => found.lease,
-                Err(refusal) => {
-                    replies.push(Err(refusal));
-                    continue;
-                }
-            };
+        let found = find_each(db, batch, |renew| renew.lease).await?;
+        let (mut computer_ids, mut renewals) = (Vec::new(), Vec::new());
+        for (asked, found) in batch.iter().zip(&found) {
+            let Ok(Assignment { lease, .. }) = found else { continue };
             computer_ids.push(lease.computer_id);
-            let permille = (asked.errand.progress.clamp(0.0, 1.0) * 1000.0) as i64;
-            let renewal = Renewal { id: lease.id, expires_at: config.lease_expiry(lease.issued_at, now), permille };
-            replies.push(Ok(match lease.state {
-                LeasePhase::Active => {
-                    renewals.push(renewal);
-                    LeaseState::Active
-                }
-                LeasePhase::Submitted => LeaseState::Finished,
-                LeasePhase::Released => LeaseState::Gone,
-                LeasePhase::Expired | LeasePhase::Withdrawn => {
-                    // A revival can withdraw another lease, which a renewal from before it must not undo.
-                    leases::renew(db, &std::mem::take(&mut renewals)).await?;
-                    revive(db, config, asked.volunteer, &lease, renewal, now).await?
-                }
-            }));
+            renewals.extend((lease.state == LeasePhase::Active).then(|| asked.errand.renewal(config, lease, now)));
         }
-        leases::renew(db, &renewals).await?;
         volunteers::touch_computers(db, &computer_ids, now).await?;
+        leases::renew(db, &renewals).await?;
+
+        let mut replies = Vec::new();
+        for (asked, found) in batch.iter().zip(found) {
+            replies.push(match found.map(|found| (found.lease.state, found.lease)) {
+                Err(refusal) => Err(refusal),
+                Ok((LeasePhase::Active, _)) => Ok(LeaseState::Active),
+                Ok((LeasePhase::Submitted, _)) => Ok(LeaseState::Finished),
+                Ok((LeasePhase::Released, _)) => Ok(LeaseState::Gone),
+                Ok((LeasePhase::Expired | LeasePhase::Withdrawn, lease)) => {
+                    Ok(revive(db, config, asked, &lease, now).await?)
+                }
+            });
+        }
         Ok(replies)
     }
 }
@@ -89,11 +90,11 @@ impl Errand for Renew {
 async fn revive(
     db: &mut Db,
     config: &Config,
-    volunteer: &Volunteer,
+    asked: &Asked<'_, Renew>,
     lease: &Lease,
-    renewal: Renewal,
     now: Millis,
 ) -> Result<LeaseState> {
+    let (volunteer, renewal) = (asked.volunteer, asked.errand.renewal(config, lease, now));
     let unit = units::existing(db, lease.unit_id).await?;
     let results = results::of_units(db, &[unit.id]).await?;
     let answered =

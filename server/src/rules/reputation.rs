@@ -29,9 +29,9 @@ pub(super) fn rest_seconds(volunteer: &Volunteer, now: Millis) -> Option<u32> {
     (left > 0).then(|| u32::try_from(left / 1000 + 1).unwrap_or(u32::MAX))
 }
 
-/// Notes a wrong result. The volunteer's other results stop counting, so their units go out again.
-pub(super) async fn blame(db: &mut Db, volunteer_id: i64, now: Millis) -> Result<()> {
-    volunteers::note_wrong_result(db, volunteer_id, now).await?;
+/// Notes wrong results. The volunteer's other results stop counting, so their units go out again.
+pub(super) async fn blame(db: &mut Db, volunteer_id: i64, wrong_results: i64, now: Millis) -> Result<()> {
+    volunteers::note_wrong_results(db, volunteer_id, wrong_results, now).await?;
     Ok(results::change_standing(db, volunteer_id, Standing::Counted, Standing::Doubted).await?)
 }
 

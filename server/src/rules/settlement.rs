@@ -54,8 +54,8 @@ impl Docket {
         leases::end(db, &useless, LeasePhase::Withdrawn).await?;
         self.save_results(db).await?;
         // After the credit, so that valid results which are checked along with a wrong one start no new streak.
-        for volunteer_id in blamed {
-            reputation::blame(db, volunteer_id, now).await?;
+        for (volunteer_id, wrong_results) in blamed {
+            reputation::blame(db, volunteer_id, wrong_results, now).await?;
         }
         self.save_units(db).await
     }
@@ -80,16 +80,16 @@ impl Docket {
         Ok(())
     }
 
-    /// Makes the change that `reputation::blame` will make in the database. Returns a volunteer for each wrong result.
-    fn doubt_the_blamed(&mut self) -> Vec<i64> {
-        let mut blamed = Vec::new();
+    /// Makes the change that `reputation::blame` will make in the database. Counts the wrong results by volunteer.
+    fn doubt_the_blamed(&mut self) -> BTreeMap<i64, i64> {
+        let mut blamed = BTreeMap::new();
         for result in self.cases.values().flat_map(Case::newly_wrong) {
             let fault = result.fault.as_deref().unwrap_or_default();
             tracing::warn!(unit = result.unit_id, volunteer = result.volunteer_id, "a result is wrong: {fault}");
-            blamed.push(result.volunteer_id);
+            *blamed.entry(result.volunteer_id).or_default() += 1;
         }
         for result in self.cases.values_mut().flat_map(|case| &mut case.results) {
-            if blamed.contains(&result.volunteer_id) && result.standing == Standing::Counted {
+            if blamed.contains_key(&result.volunteer_id) && result.standing == Standing::Counted {
                 result.standing = Standing::Doubted;
             }
         }

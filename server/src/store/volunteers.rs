@@ -138,13 +138,10 @@ pub(crate) async fn save_credit(db: &mut Db, volunteers: &[&Volunteer]) -> Resul
     given("id BIGINT, verified TEXT, pending TEXT, units BIGINT, clean_streak BIGINT", rows).execute(db, sql).await
 }
 
-pub(crate) async fn note_wrong_result(db: &mut Db, id: i64, now: Millis) -> Result<()> {
-    query("UPDATE volunteers SET wrong_results = wrong_results + 1, clean_streak = 0, last_wrong_at = $2 WHERE id = $1")
-        .bind(id)
-        .bind(now)
-        .execute(db)
-        .await
-        .map(drop)
+pub(crate) async fn note_wrong_results(db: &mut Db, id: i64, count: i64, now: Millis) -> Result<()> {
+    let sql = "UPDATE volunteers SET wrong_results = wrong_results + $2, clean_streak = 0, last_wrong_at = $3
+               WHERE id = $1";
+    query(sql).bind(id).bind(count).bind(now).execute(db).await.map(drop)
 }
 
 /// Records that computers are there, each given with its volunteer's id. Returns their ids, in the same order.

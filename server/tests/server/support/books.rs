@@ -26,6 +26,10 @@ const BALANCES: &[(&str, &str)] = &[
                 SUM(CASE WHEN credit = 'pending' THEN 2 * width ELSE 0 END) FROM earned GROUP BY volunteer_id",
     ),
     (
+        "SELECT id, wrong_results FROM volunteers WHERE wrong_results > 0",
+        "SELECT volunteer_id, COUNT(*) FROM results WHERE state = 'wrong' GROUP BY volunteer_id",
+    ),
+    (
         "SELECT hour, CAST(integers AS BIGINT) FROM hourly_work WHERE CAST(integers AS BIGINT) > 0",
         "SELECT submitted_at / 3600000, SUM(width) FROM earned GROUP BY submitted_at / 3600000",
     ),
