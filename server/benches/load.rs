@@ -1,6 +1,6 @@
 //! Ten thousand computers submit, lease and send heartbeats, while the server checks every result.
 //!
-//! Cycles start on a fixed schedule and are timed from when they were due, so a server that falls behind cannot hide it.
+//! Cycles start on a fixed schedule and are timed from when they were due, so a server cannot hide a backlog.
 //! The results are real, the quorum is 2, and each request opens a connection, as it would from a computer of its own.
 
 mod common;

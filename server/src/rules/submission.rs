@@ -106,9 +106,9 @@ impl<'a> Intake<'a> {
 
     fn add(&mut self, lease: &'a Lease, unit: SearchRange, submission: &'a Submission) {
         let &Lease { unit_id, volunteer_id, computer_id, .. } = lease;
-        let stored = self.stored.iter().map(|result| (result.unit_id, result.volunteer_id));
-        let mut answers = stored.chain(self.new.iter().map(|new| (new.lease.unit_id, new.lease.volunteer_id)));
-        let is_expected = lease.state == LeasePhase::Active && answers.all(|answer| answer != (unit_id, volunteer_id));
+        let has_answered =
+            self.stored.iter().any(|result| (result.unit_id, result.volunteer_id) == (unit_id, volunteer_id));
+        let is_expected = lease.state == LeasePhase::Active && !has_answered;
         let credit = if is_expected { CreditState::Claimed } else { CreditState::None };
         self.new.push(NewResult { lease, submission, credit });
         if is_expected {

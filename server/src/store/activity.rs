@@ -70,7 +70,8 @@ async fn change_recent_credit(db: &mut Db, changes: &[CreditChange]) -> Result<(
     }
     let rows = totals.iter().map(|((month, id), &(verified, pending))| (month, id, total(verified), total(pending)));
     let sql = "INSERT INTO recent_credit (month, volunteer_id, verified, pending) SELECT * FROM given WHERE true
-               ON CONFLICT (month, volunteer_id) DO UPDATE SET verified = excluded.verified, pending = excluded.pending";
+               ON CONFLICT (month, volunteer_id)
+               DO UPDATE SET verified = excluded.verified, pending = excluded.pending";
     given("month BIGINT, volunteer_id BIGINT, verified TEXT, pending TEXT", rows).execute(db, sql).await
 }
 

@@ -207,7 +207,8 @@ pub(crate) struct Layer {
 /// All of the coverage. It has a hole for each unit that is being searched, so there may be thousands of spans.
 pub(crate) async fn coverage(db: &mut Db) -> Result<Vec<Layer>> {
     // A row costs far more to fetch than its digits do.
-    let sql = "SELECT level, min_length, string_agg(span_from || '-' || span_to, ' ') FROM coverage GROUP BY level, min_length";
+    let sql = "SELECT level, min_length, string_agg(span_from || '-' || span_to, ' ') FROM coverage
+               GROUP BY level, min_length";
     let rows: Vec<(Level, i64, String)> = query_as(sql).fetch_all(db).await?;
     let span = |text: &str| text.split_once('-').and_then(|(from, to)| Some(from.parse().ok()?..to.parse().ok()?));
     let layer = |(level, min_length, spans): (Level, i64, String)| {

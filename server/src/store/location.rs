@@ -45,10 +45,11 @@ impl Database {
             "PRAGMA busy_timeout = 30000; PRAGMA journal_mode = WAL; PRAGMA synchronous = FULL;
              PRAGMA journal_size_limit = 67108864"
         } else {
-            // The timeout frees the write lock from a server that has frozen. The planner is held to SQLite's ways, from
-            // index to index, or a plan made while a table was small would go on scanning it as it grows. So
-            // every table in a join needs a condition that an index can serve, if only `length > 0`: the penalty for
-            // one unavoidable scan would drown all differences between plans.
+            // The timeout frees the write lock from a server that has frozen.
+            //
+            // The planner is held to SQLite's ways, from index to index, or a plan made while a table was small would
+            // go on scanning it as it grows. So every table in a join needs a condition that an index can serve, if
+            // only `length > 0`: the penalty for one unavoidable scan would drown all differences between plans.
             "SET synchronous_commit = on; SET idle_in_transaction_session_timeout = '60s';
              SET enable_seqscan = off; SET enable_bitmapscan = off; SET enable_hashjoin = off;
              SET enable_mergejoin = off; SET jit = off; SET client_min_messages = warning"

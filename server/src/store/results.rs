@@ -72,8 +72,8 @@ pub(crate) struct NewResult<'a> {
 macro_rules! select_results {
     ($rest:literal) => {
         concat!(
-            "SELECT results.id, lease_id, unit_id, volunteer_id, computer_id, submitted_at, client_version, engine, state,
-                    fault, standing, credit, non_squarefree, checksum, gap_count ",
+            "SELECT results.id, lease_id, unit_id, volunteer_id, computer_id, submitted_at, client_version, engine,
+                    state, fault, standing, credit, non_squarefree, checksum, gap_count ",
             $rest
         )
     };
@@ -155,11 +155,9 @@ pub(crate) async fn retire_of_unit(db: &mut Db, unit_id: i64) -> Result<()> {
 
 /// Changes the standing of a volunteer's results, and marks their units to be settled again.
 pub(crate) async fn change_standing(db: &mut Db, volunteer_id: i64, old: Standing, new: Standing) -> Result<()> {
-    query("UPDATE units SET stale = 1 WHERE id IN (SELECT unit_id FROM results WHERE volunteer_id = $1 AND standing = $2)")
-        .bind(volunteer_id)
-        .bind(old)
-        .execute(&mut *db)
-        .await?;
+    let sql = "UPDATE units SET stale = 1
+               WHERE id IN (SELECT unit_id FROM results WHERE volunteer_id = $1 AND standing = $2)";
+    query(sql).bind(volunteer_id).bind(old).execute(&mut *db).await?;
     let sql = "UPDATE results SET standing = $3 WHERE volunteer_id = $1 AND standing = $2";
     query(sql).bind(volunteer_id).bind(old).bind(new).execute(db).await.map(drop)
 }

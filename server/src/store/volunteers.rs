@@ -151,7 +151,8 @@ pub(crate) async fn greet_computers(db: &mut Db, computers: &[(i64, &Computer)],
         computers.iter().map(|(owner, computer)| ((owner, &computer.id), &computer.name)).collect();
     let rows = names.into_iter().map(|((owner, client_id), name)| (owner, client_id, name, now));
     let sql = "INSERT INTO computers (volunteer_id, client_id, name, last_seen_at) SELECT * FROM given WHERE true
-               ON CONFLICT (volunteer_id, client_id) DO UPDATE SET name = excluded.name, last_seen_at = excluded.last_seen_at
+               ON CONFLICT (volunteer_id, client_id)
+               DO UPDATE SET name = excluded.name, last_seen_at = excluded.last_seen_at
                RETURNING volunteer_id, client_id, id";
     let columns = "volunteer_id BIGINT, client_id TEXT, name TEXT, last_seen_at BIGINT";
     let stored: Vec<(i64, String, i64)> = given(columns, rows).fetch(db, sql).await?;

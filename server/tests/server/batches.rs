@@ -15,6 +15,7 @@ use crate::support::{
 on_both_databases!(
     a_batch_is_served_as_its_requests_would_be_one_by_one,
     a_batch_finds_the_lowest_units_behind_a_volunteers_own,
+    a_batch_gets_nobody_past_the_limits,
     a_request_that_fails_spoils_no_other,
     a_backlog_of_true_and_false_results_leaves_the_books_right,
     valid_results_before_a_wrong_one_do_not_end_its_probation,
@@ -112,8 +113,10 @@ impl Scene {
     async fn contents(&self) -> Vec<String> {
         let sql = "SELECT concat_ws(' ', unit_from, unit_to, wanted, holders) FROM units
                    UNION ALL
-                   SELECT concat_ws(' ', unit_from, leases.volunteer_id, client_id, leases.state, permille, credit, checksum)
-                   FROM leases JOIN units ON units.id = leases.unit_id JOIN computers ON computers.id = leases.computer_id
+                   SELECT concat_ws(' ', unit_from, leases.volunteer_id, client_id, leases.state, permille, credit,
+                                    checksum)
+                   FROM leases JOIN units ON units.id = leases.unit_id
+                               JOIN computers ON computers.id = leases.computer_id
                                LEFT JOIN results ON lease_id = leases.id
                    ORDER BY 1";
         self.app.database.texts(sql).await
@@ -136,6 +139,8 @@ async fn a_batch_is_served_as_its_requests_would_be_one_by_one(backend: Backend)
         seen.extend(told.iter().map(|outcome| outcome.split(':').next().unwrap().to_owned()));
     }
     batched.app.database.assert_books_balance().await;
+    let log = batched.app.log();
+    assert!(!log.contains("WARN") && !log.contains("ERROR"), "a batch has failed, and was served one by one");
     let outcomes = "active again all_assigned finished gone lease_limit needs_other_volunteer new reassigned \
                     result_conflict stored unknown_lease";
     assert_eq!(seen, outcomes.split(' ').map(str::to_owned).collect(), "the script must reach every outcome");
@@ -157,6 +162,15 @@ async fn a_batch_finds_the_lowest_units_behind_a_volunteers_own(backend: Backend
     let starts: Vec<_> = replies.iter().map(|reply| Some(reply.ok::<LeaseReply>().lease?.unit.from.0)).collect();
     assert_eq!(starts, [Some(1000), Some(9000), Some(10_000), Some(11_000), None, Some(2000)]);
     assert_eq!(app.database.number("SELECT CAST(SUM(wanted) AS BIGINT) FROM units").await, 9);
+}
+
+async fn a_batch_gets_nobody_past_the_limits(backend: Backend) {
+    let app = TestApp::start_with(backend, &["--leases-per-volunteer", "2"]).await;
+    let a = app.volunteer("a").await;
+    app.create_range(json!({"from": 1, "to": 9000, "unit_size": 1000})).await;
+    let replies = together(&app, ["1", "2", "3"].map(|name| a.at(name).lease_request(&[])).into()).await;
+    let reasons: Vec<_> = replies.iter().map(|reply| Some(reply.ok::<LeaseReply>().no_work?.reason)).collect();
+    assert_eq!(reasons, [None, None, Some(NoWorkReason::LeaseLimit)]);
 }
 
 async fn a_request_that_fails_spoils_no_other(backend: Backend) {

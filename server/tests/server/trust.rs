@@ -31,8 +31,9 @@ fn result_states(unit: &Value) -> Vec<&str> {
     unit["results"].as_array().unwrap().iter().map(|result| result["state"].as_str().unwrap()).collect()
 }
 
-async fn assert_gaps_are_true(app: &TestApp, from: u128, to: u128) {
+async fn assert_outcome_is_true(app: &TestApp, from: u128, to: u128) {
     assert_eq!(app.gaps("").await, true_gaps(SearchRange::new(from, to, LENGTH).unwrap()));
+    app.database.assert_books_balance().await;
 }
 
 async fn each_kind_of_false_result_is_caught_and_the_unit_redone(backend: Backend) {
@@ -82,7 +83,7 @@ async fn each_kind_of_false_result_is_caught_and_the_unit_redone(backend: Backen
         assert_eq!(result_states(&app.api(&format!("units/{number}")).await), ["wrong", "valid"]);
         assert_eq!(app.api(&format!("ranges/{number}")).await["state"], "complete");
     }
-    assert_gaps_are_true(&app, UNIT, 11 * UNIT).await;
+    assert_outcome_is_true(&app, UNIT, 11 * UNIT).await;
     assert_eq!(honest.credit().await, Credit::new(10 * UNIT, 0, 10));
 }
 
@@ -110,7 +111,7 @@ async fn a_gap_left_out_is_caught_whichever_result_comes_first(backend: Backend)
         app.settled().await;
         assert_eq!(app.api(&format!("ranges/{number}")).await["state"], "complete");
     }
-    assert_gaps_are_true(&app, UNIT, 3 * UNIT).await;
+    assert_outcome_is_true(&app, UNIT, 3 * UNIT).await;
 }
 
 async fn an_audit_catches_two_accounts_that_agree_on_half_the_gaps(backend: Backend) {
@@ -137,7 +138,7 @@ async fn an_audit_catches_two_accounts_that_agree_on_half_the_gaps(backend: Back
     }
     app.settled().await;
     assert_eq!(app.api("ranges/1").await["state"], "complete");
-    assert_gaps_are_true(&app, UNIT, 2 * UNIT).await;
+    assert_outcome_is_true(&app, UNIT, 2 * UNIT).await;
 }
 
 async fn a_wrong_result_puts_the_volunteers_other_results_in_doubt(backend: Backend) {
@@ -159,7 +160,7 @@ async fn a_wrong_result_puts_the_volunteers_other_results_in_doubt(backend: Back
     assert_eq!(honest.work().await, 3);
     app.settled().await;
     assert_eq!(cheat.credit().await, Credit::new(UNIT, 0, 1), "the one true result keeps its credit");
-    assert_gaps_are_true(&app, UNIT, 4 * UNIT).await;
+    assert_outcome_is_true(&app, UNIT, 4 * UNIT).await;
 
     // After the rest comes one unit at a time.
     app.database.execute("UPDATE volunteers SET last_wrong_at = 0").await;

@@ -66,9 +66,8 @@ impl TestDatabase {
 
     async fn assert_same_rows(&self, kept: &str, derived: &str) {
         for (left, right) in [(kept, derived), (derived, kept)] {
-            let sql = format!(
-                "{TABLES} SELECT COUNT(*) FROM (SELECT * FROM ({left}) AS a EXCEPT SELECT * FROM ({right}) AS b) AS extra"
-            );
+            let extra = format!("SELECT * FROM ({left}) AS a EXCEPT SELECT * FROM ({right}) AS b");
+            let sql = format!("{TABLES} SELECT COUNT(*) FROM ({extra}) AS extra");
             assert_eq!(self.number(&sql).await, 0, "rows of\n{left}\nare not among\n{right}");
         }
     }
