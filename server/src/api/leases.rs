@@ -60,9 +60,9 @@ pub(super) async fn submit(
     State(app): State<App>,
     Caller(volunteer): Caller,
     Path(id): Path<LeaseId>,
-    upload: Upload,
+    mut upload: Upload,
 ) -> Result<Json<Receipt>> {
-    let mut result: Submission = upload.json()?;
+    let mut result: Submission = upload.take_json()?;
     submission::check_form(&mut result)?;
     let checksum = result.checksum.clone();
     let credit = app.desks.results.ask(volunteer, Delivery { lease: id, submission: result }).await?;

@@ -144,7 +144,7 @@ impl<T: DeserializeOwned> FromRequest<App> for Json<T> {
     type Rejection = Error;
 
     async fn from_request(request: Request, app: &App) -> Result<Self> {
-        Upload::read(request, app, MAX_JSON_BYTES).await?.json().map(Self)
+        Upload::read(request, app, MAX_JSON_BYTES).await?.take_json().map(Self)
     }
 }
 
@@ -186,8 +186,10 @@ impl Upload {
         Ok(upload)
     }
 
-    pub(crate) fn json<T: DeserializeOwned>(&self) -> Result<T> {
-        let mut deserializer = serde_json::Deserializer::from_slice(&self.bytes);
+    /// Frees the bytes. What they are parsed into takes over their share.
+    pub(crate) fn take_json<T: DeserializeOwned>(&mut self) -> Result<T> {
+        let bytes = std::mem::take(&mut self.bytes);
+        let mut deserializer = serde_json::Deserializer::from_slice(&bytes);
         let not_json = |error| Error::invalid(format!("the body is not JSON: {error}"));
         let value = serde_path_to_error::deserialize(&mut deserializer).map_err(|error| {
             if error.inner().is_data() { Error::invalid(error) } else { not_json(error.into_inner()) }

@@ -46,6 +46,7 @@ const READ_CONNECTIONS: u32 = 8;
 #[derive(Clone)]
 pub(crate) struct Store {
     readers: AnyPool,
+    validators_reader: AnyPool,
     writer: writer::Writer,
 }
 
@@ -64,22 +65,29 @@ impl Store {
         }
 
         let settings = database.session_settings();
-        let readers = AnyPoolOptions::new()
-            .max_connections(READ_CONNECTIONS)
+        let pool = AnyPoolOptions::new()
             .acquire_timeout(Duration::from_secs(10))
             .after_connect(move |db, _| Box::pin(async move { db.execute(settings).await.map(drop) }))
             // A connection that has just worked need not be tested again.
             .test_before_acquire(false)
             .before_acquire(|db, usage| {
                 Box::pin(async move { Ok(usage.idle_for < Duration::from_secs(1) || db.ping().await.is_ok()) })
-            })
-            .connect_lazy(database.url())?;
-        Ok(Self { readers, writer: writer::Writer::spawn(database.clone()) })
+            });
+        Ok(Self {
+            readers: pool.clone().max_connections(READ_CONNECTIONS).connect_lazy(database.url())?,
+            validators_reader: pool.max_connections(1).connect_lazy(database.url())?,
+            writer: writer::Writer::spawn(database.clone()),
+        })
     }
 
     /// A connection for reading. Each statement sees what was committed when it began.
     pub(crate) async fn read(&self) -> sqlx::Result<PoolConnection<Any>> {
         self.readers.acquire().await
+    }
+
+    /// The validator has a connection of its own, because one that has read a large result keeps that much memory.
+    pub(crate) async fn read_for_validator(&self) -> sqlx::Result<PoolConnection<Any>> {
+        self.validators_reader.acquire().await
     }
 
     /// Waits for the turn to write. No other transaction runs meanwhile, on any server, so keep it short.
@@ -93,6 +101,7 @@ impl Store {
 
     pub(crate) async fn close(&self) {
         self.readers.close().await;
+        self.validators_reader.close().await;
         self.writer.close().await;
     }
 }

@@ -13,6 +13,9 @@ use super::{
     text_enum,
 };
 
+/// A longer list is stored by a statement of its own, because as JSON it would be in memory many times over.
+const MAX_GAPS_IN_A_SET: usize = 500;
+
 text_enum! {
     /// What checking has made of a result. A valid one turns wrong if a gap that it lacks comes to light.
     ResultState {
@@ -99,8 +102,8 @@ pub(crate) async fn insert(db: &mut Db, results: &[NewResult<'_>], now: Millis) 
     let rows = results.iter().map(|&NewResult { lease, submission, credit }| {
         let Lease { id, unit_id, volunteer_id, computer_id, .. } = lease;
         let Submission { client_version, engine, checksum, .. } = submission;
-        let (count, gap_count, gaps) =
-            (Wide(submission.non_squarefree.0), submission.gaps.len(), gaps_text(submission));
+        let (count, gap_count) = (Wide(submission.non_squarefree.0), submission.gaps.len());
+        let gaps = if gap_count > MAX_GAPS_IN_A_SET { String::new() } else { gaps_text(submission) };
         (id, unit_id, volunteer_id, computer_id, now, client_version, engine, credit, count, checksum, gap_count, gaps)
     });
     let columns = "lease_id BIGINT, unit_id BIGINT, volunteer_id BIGINT, computer_id BIGINT, submitted_at BIGINT,
@@ -109,7 +112,14 @@ pub(crate) async fn insert(db: &mut Db, results: &[NewResult<'_>], now: Millis) 
     let sql = "INSERT INTO results (lease_id, unit_id, volunteer_id, computer_id, submitted_at, client_version, engine,
                                     credit, non_squarefree, checksum, gap_count, gaps, state, standing)
                SELECT *, 'unchecked', 'counted' FROM given";
-    given(columns, rows).execute(db, sql).await
+    given(columns, rows).execute(db, sql).await?;
+    for NewResult { lease, submission, .. } in results {
+        if submission.gaps.len() > MAX_GAPS_IN_A_SET {
+            let sql = "UPDATE results SET gaps = $2 WHERE lease_id = $1";
+            query(sql).bind(lease.id).bind(gaps_text(submission)).execute(&mut *db).await?;
+        }
+    }
+    Ok(())
 }
 
 /// The results of these units, the oldest first.

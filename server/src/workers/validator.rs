@@ -51,7 +51,7 @@ struct Checked {
 
 pub(super) async fn validate_some(app: App) -> Result<()> {
     let began = Instant::now();
-    let mut db = app.store.read().await?;
+    let mut db = app.store.read_for_validator().await?;
     let unchecked = results::unchecked(&mut db, RESULTS_PER_BATCH as i64).await?;
     let backlog = unchecked.len();
     let waiting = read_claims(&mut db, unchecked).await?;
