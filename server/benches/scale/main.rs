@@ -20,7 +20,6 @@ use common::{
 use sqfgap_protocol::{Lease, Submission};
 
 const WRITES: usize = 41;
-/// Some pages take a tenth of a millisecond, which is less than waking a thread can.
 const READS: usize = 201;
 const MAX_MILLISECONDS: f64 = 50.0;
 const MAX_GROWTH: f64 = 2.0;
@@ -104,6 +103,8 @@ async fn compare(label: &str, repeats: usize, subjects: &[Subject; 2], action: i
     let mut times: [Vec<Duration>; 2] = Default::default();
     for repeat in 0..repeats {
         for which in [repeat % 2, 1 - repeat % 2] {
+            // Both start from idle. Back to back, the one that shares the asker's core answers twice as fast.
+            tokio::time::sleep(Duration::from_millis(1)).await;
             let began = Instant::now();
             action(&subjects[which], repeat).await;
             times[which].push(began.elapsed());
