@@ -39,7 +39,7 @@ struct Options {
     rate: u32,
     #[arg(long, default_value_t = 30)]
     seconds: u32,
-    /// At 6 a unit holds a gap or two, and at 5 some dozens
+    /// At 6 a unit holds a gap or two, and at 5 about a dozen
     #[arg(long, default_value_t = 6)]
     min_length: u32,
     #[command(flatten)]

@@ -6,6 +6,7 @@ use std::{
     collections::VecDeque,
     panic::AssertUnwindSafe,
     sync::{Arc, Weak},
+    time::Duration,
 };
 
 use futures_util::FutureExt;
@@ -14,6 +15,7 @@ use tokio::sync::{mpsc, oneshot};
 
 use crate::{
     Config,
+    deadline::within,
     error::{Error, Result},
     rules::{
         errand::{Asked, Errand, serve_admitted},
@@ -25,6 +27,7 @@ use crate::{
 
 /// Every other writer waits for a batch, so it is kept to some milliseconds.
 const MAX_BATCH: usize = 64;
+const BATCH_TIME_LIMIT: Duration = Duration::from_secs(60);
 const QUEUE_LENGTH: usize = 1024;
 
 pub(crate) struct Desks {
@@ -104,7 +107,8 @@ async fn serve<E: Errand>(mut tx: WriteTx, config: &Config, batch: Vec<Ticket<E>
     let (held, batch): (Vec<_>, Vec<_>) =
         batch.into_iter().filter_map(|ticket| Some((ticket.asked.upgrade()?, ticket))).unzip();
     let asked: Vec<_> = held.iter().map(|held| Asked { volunteer: &held.0, errand: &held.1 }).collect();
-    let served = AssertUnwindSafe(serve_admitted(&mut tx, config, &asked, now())).catch_unwind().await;
+    let serving = within(BATCH_TIME_LIMIT, serve_admitted(&mut tx, config, &asked, now()));
+    let served = AssertUnwindSafe(serving).catch_unwind().await;
     match served.unwrap_or_else(|_| Err(Error::internal("a rule panicked"))) {
         Err(_) if batch.len() > 1 => return batch,
         Err(error) => refuse_all(batch, &error),

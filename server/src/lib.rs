@@ -9,6 +9,7 @@ mod calendar;
 mod certificate;
 mod cli;
 mod config;
+mod deadline;
 mod desk;
 mod error;
 mod export;

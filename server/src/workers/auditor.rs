@@ -12,12 +12,13 @@ use sqfgap_core::{
 };
 use tokio::{task::spawn_blocking, time::sleep};
 
-use super::{POLL, store_gaps, throttle::Throttle};
+use super::{DATABASE_TIME_LIMIT, POLL, store_gaps, throttle::Throttle};
 use crate::{
     app::App,
+    deadline::within,
     error::Result,
     rules::settlement::Docket,
-    store::{gaps::Sighting, now, units},
+    store::{Db, gaps::Sighting, now, units},
 };
 
 /// More tasks than fit into any audit.
@@ -26,7 +27,8 @@ const MAX_SAMPLE: usize = 100_000;
 pub(super) async fn audit_one(app: App) -> Result<()> {
     // The database's work is charged to the budget too, for on small units it is most of the cost.
     let mut throttle = Throttle::new(app.config.audit_cpu, app.stopping.clone());
-    let Some(unit) = units::next_to_audit(&mut *app.store.read().await?).await? else {
+    let drawing = async { Ok(units::next_to_audit(&mut *app.store.read().await?).await?) };
+    let Some(unit) = within(DATABASE_TIME_LIMIT, drawing).await? else {
         sleep(POLL).await;
         return Ok(());
     };
@@ -45,15 +47,19 @@ pub(super) async fn audit_one(app: App) -> Result<()> {
     tracing::debug!(unit = unit.id, missed, "audited");
 
     let mut tx = app.store.write().await?;
-    let mut docket = Docket::open(&mut tx, &[unit.id]).await?;
-    let case = docket.case(unit.id)?;
-    case.unit.audit_rank = None;
-    case.unit.audits += i64::from(found.is_ok());
-    docket.settle(&mut tx, now()).await?;
+    within(DATABASE_TIME_LIMIT, record(&mut tx, unit.id, found.is_ok())).await?;
     tx.commit().await?;
     app.metrics.audits.inc();
     spawn_blocking(move || throttle.rest()).await?;
     Ok(())
+}
+
+async fn record(db: &mut Db, unit_id: i64, was_searched: bool) -> Result<()> {
+    let mut docket = Docket::open(db, &[unit_id]).await?;
+    let unit = &mut docket.case(unit_id)?.unit;
+    unit.audit_rank = None;
+    unit.audits += i64::from(was_searched);
+    docket.settle(db, now()).await
 }
 
 /// Runs the unit's tasks in random order for as long as `keep_going` allows.

@@ -11,16 +11,18 @@ use futures_util::FutureExt;
 use tokio::time::sleep;
 use tokio_util::task::TaskTracker;
 
-use crate::{app::App, error::Result, rules, store::gaps::Sighting};
+use crate::{app::App, deadline::within, error::Result, rules, store::gaps::Sighting};
 
 /// How often an idle worker looks for work, which another server may have left.
 const POLL: Duration = Duration::from_millis(500);
 const PAUSE_AFTER_ERROR: Duration = Duration::from_secs(2);
+/// For one spell of work in the database. Marking every result of a busy volunteer can take a while.
+const DATABASE_TIME_LIMIT: Duration = Duration::from_secs(300);
 /// How many gaps are stored in one turn to write, so that requests get theirs in between.
 const GAPS_PER_TURN: usize = 500;
 
 pub(crate) fn spawn(app: &App, tasks: &TaskTracker) {
-    repeat(app, tasks, housekeeping::tidy);
+    repeat(app, tasks, |app| within(DATABASE_TIME_LIMIT, housekeeping::tidy(app)));
     repeat(app, tasks, housekeeping::prune_rate_limits);
     if app.config.validation_cpu > 0.0 {
         repeat(app, tasks, validator::validate_some);
@@ -48,7 +50,7 @@ async fn store_gaps(app: &App, sightings: &[Sighting]) -> Result<usize> {
     let mut added = 0;
     for chunk in sightings.chunks(GAPS_PER_TURN) {
         let mut tx = app.store.write().await?;
-        added += rules::gaps::add(&mut tx, chunk).await?;
+        added += within(DATABASE_TIME_LIMIT, rules::gaps::add(&mut tx, chunk)).await?;
         tx.commit().await?;
     }
     Ok(added)

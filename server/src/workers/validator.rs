@@ -9,9 +9,10 @@ use tokio::{
     time::{Instant, sleep_until, timeout},
 };
 
-use super::{GAPS_PER_TURN, POLL, store_gaps, throttle::Throttle};
+use super::{DATABASE_TIME_LIMIT, GAPS_PER_TURN, POLL, store_gaps, throttle::Throttle};
 use crate::{
     app::App,
+    deadline::within,
     error::Result,
     rules::{
         self,
@@ -51,11 +52,12 @@ struct Checked {
 
 pub(super) async fn validate_some(app: App) -> Result<()> {
     let began = Instant::now();
-    let mut db = app.store.read_for_validator().await?;
-    let unchecked = results::unchecked(&mut db, RESULTS_PER_BATCH as i64).await?;
-    let backlog = unchecked.len();
-    let waiting = read_claims(&mut db, unchecked).await?;
-    drop(db);
+    let reading = async {
+        let mut db = app.store.read_for_validator().await?;
+        let unchecked = results::unchecked(&mut db, RESULTS_PER_BATCH as i64).await?;
+        Ok((unchecked.len(), read_claims(&mut db, unchecked).await?))
+    };
+    let (backlog, waiting) = within(DATABASE_TIME_LIMIT, reading).await?;
     if waiting.is_empty() {
         _ = timeout(POLL, app.result_arrived.notified()).await;
         return Ok(());
@@ -66,8 +68,7 @@ pub(super) async fn validate_some(app: App) -> Result<()> {
         store_gaps(&app, &std::mem::take(&mut sightings)).await?;
     }
     let mut tx = app.store.write().await?;
-    rules::gaps::add(&mut tx, &sightings).await?;
-    record(&mut tx, &batch).await?;
+    within(DATABASE_TIME_LIMIT, record(&mut tx, &batch, &sightings)).await?;
     tx.commit().await?;
     app.metrics.results_checked.inc_by(batch.len() as u64);
     if batch.len() == backlog && backlog < RESULTS_PER_BATCH {
@@ -137,7 +138,8 @@ fn check_some(waiting: Vec<Waiting>, mut throttle: Throttle) -> (Vec<Checked>, V
     (batch, sightings)
 }
 
-async fn record(db: &mut Db, batch: &[Checked]) -> Result<()> {
+async fn record(db: &mut Db, batch: &[Checked], sightings: &[Sighting]) -> Result<()> {
+    rules::gaps::add(db, sightings).await?;
     let unit_ids: Vec<_> = batch.iter().map(|checked| checked.result.unit_id).collect();
     let mut docket = Docket::open(db, &unit_ids).await?;
     for Checked { result: checked, verdict, audit_rank } in batch {
