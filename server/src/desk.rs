@@ -89,12 +89,14 @@ async fn attend<E: Errand>(store: Store, config: Arc<Config>, mut tickets: mpsc:
     // After a batch fails, its errands are tried one by one, so that none can spoil another.
     let mut singled_out = VecDeque::new();
     loop {
-        let retried = singled_out.pop_front();
-        let room = if retried.is_some() { 1 } else { MAX_BATCH };
-        let Some(first) = (if retried.is_some() { retried } else { tickets.recv().await }) else { return };
+        let (first, room) = match singled_out.pop_front() {
+            Some(ticket) => (Some(ticket), 0),
+            None => (tickets.recv().await, MAX_BATCH - 1),
+        };
+        let Some(first) = first else { return };
         let turn = store.write().await;
         let mut batch = vec![first];
-        batch.extend(std::iter::from_fn(|| tickets.try_recv().ok()).take(room - 1));
+        batch.extend(std::iter::from_fn(|| tickets.try_recv().ok()).take(room));
         match turn {
             Ok(tx) => singled_out.extend(serve(tx, &config, batch).await),
             Err(error) => refuse_all(batch.into_iter().chain(singled_out.drain(..)), &error.into()),

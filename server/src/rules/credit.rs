@@ -12,7 +12,8 @@ use crate::{
 
 /// `volunteers` holds everyone concerned, as they are stored, and is kept so.
 pub(super) async fn change(db: &mut Db, volunteers: &mut Volunteers, changes: &[CreditChange]) -> Result<()> {
-    for &CreditChange { volunteer_id, unit, old, new, .. } in changes {
+    for change in changes {
+        let &CreditChange { volunteer_id, unit, old, new, .. } = change;
         let volunteer = volunteers.get_mut(&volunteer_id).ok_or(sqlx::Error::RowNotFound)?;
         if let Some(total) = total_of(volunteer, old) {
             *total -= unit.width();
@@ -22,7 +23,7 @@ pub(super) async fn change(db: &mut Db, volunteers: &mut Volunteers, changes: &[
             *total += unit.width();
             volunteer.units += 1;
         }
-        if !is_earned(old) && is_earned(new) {
+        if change.earned() > 0 {
             volunteer.clean_streak += 1;
         }
     }
@@ -30,11 +31,6 @@ pub(super) async fn change(db: &mut Db, volunteers: &mut Volunteers, changes: &[
     let changed: Vec<_> = volunteers.values().filter(is_changed).collect();
     volunteers::save_credit(db, &changed).await?;
     Ok(activity::record(db, changes).await?)
-}
-
-/// Whether the credit is for a result that has been checked.
-fn is_earned(credit: CreditState) -> bool {
-    matches!(credit, CreditState::Pending | CreditState::Verified)
 }
 
 fn total_of(volunteer: &mut Volunteer, credit: CreditState) -> Option<&mut u128> {

@@ -45,7 +45,7 @@ pub(crate) struct Delivery {
 }
 
 impl Errand for Delivery {
-    /// The volunteer's credit, with the result.
+    /// The volunteer's credit, with all their results of this batch.
     type Reply = Credit;
 
     async fn serve(db: &mut Db, _: &Config, batch: &[Asked<'_, Self>], now: Millis) -> Result<Vec<Result<Credit>>> {

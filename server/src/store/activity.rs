@@ -32,7 +32,8 @@ impl CreditChange {
         self.unit.width() as i128 * (i128::from(self.new == kind) - i128::from(self.old == kind))
     }
 
-    fn earned(&self) -> i128 {
+    /// The gain in credit for results that have been checked.
+    pub(crate) fn earned(&self) -> i128 {
         self.gain(CreditState::Verified) + self.gain(CreditState::Pending)
     }
 }

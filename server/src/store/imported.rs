@@ -2,12 +2,11 @@
 
 use jiff::civil::Date;
 use sqfgap_core::{Gap, SearchRange};
-use sqlx::{AssertSqlSafe, FromRow, Result, query, query_as, query_scalar};
+use sqlx::{FromRow, Result, query, query_as, query_scalar};
 
 use super::coverage::{self, Level};
+use super::sets::given;
 use super::{Db, Wide, text_enum};
-
-const GAPS_PER_INSERT: usize = 500;
 
 text_enum! {
     /// Where something imported comes from: the paper, this project's own data, or the server's admin.
@@ -118,17 +117,10 @@ pub(crate) async fn add_range(db: &mut Db, source: Source, new: &ImportedRange) 
 
 /// Credits stored gaps. The same claim from the same source replaces the earlier one.
 pub(crate) async fn credit(db: &mut Db, gaps: &[Gap], credit: &GapCredit) -> Result<()> {
-    for chunk in gaps.chunks(GAPS_PER_INSERT) {
-        let rows: Vec<_> = chunk.iter().map(|gap| format!("('{}', $1, $2, $3, $4)", Wide(gap.start))).collect();
-        let sql = format!(
-            "INSERT INTO gap_credits (start, kind, source, finder, found) VALUES {}
-             ON CONFLICT (start, kind, source) DO UPDATE SET finder = $3, found = $4",
-            rows.join(", ")
-        );
-        let insert = query(AssertSqlSafe(sql)).persistent(false).bind(credit.claim).bind(credit.source);
-        insert.bind(&credit.finder).bind(credit.found.clone()).execute(&mut *db).await?;
-    }
-    Ok(())
+    let rows = gaps.iter().map(|gap| (Wide(gap.start), credit.claim, credit.source, &credit.finder, &credit.found));
+    let sql = "INSERT INTO gap_credits (start, kind, source, finder, found) SELECT * FROM given WHERE true
+               ON CONFLICT (start, kind, source) DO UPDATE SET finder = excluded.finder, found = excluded.found";
+    given("start TEXT, kind TEXT, source TEXT, finder TEXT, found TEXT", rows).execute(db, sql).await
 }
 
 /// A gap's credits, the one that names its finder first.

@@ -82,9 +82,8 @@ pub(crate) async fn insert(db: &mut Db, leases: &[NewLease], now: Millis, expire
     let rows = leases
         .iter()
         .map(|new| (new.id, new.range_id, Wide(new.unit_from), new.volunteer_id, new.computer_id, now, expires_at));
-    let columns =
-        "id BIGINT, range_id BIGINT, unit_from TEXT, volunteer_id BIGINT, computer_id BIGINT, issued_at BIGINT,
-                   expires_at BIGINT";
+    let columns = "id BIGINT, range_id BIGINT, unit_from TEXT, volunteer_id BIGINT, computer_id BIGINT,
+                   issued_at BIGINT, expires_at BIGINT";
     let sql = "INSERT INTO leases (id, unit_id, volunteer_id, computer_id, state, issued_at, expires_at)
                SELECT id, (SELECT id FROM units WHERE range_id = given.range_id AND unit_from = given.unit_from),
                       volunteer_id, computer_id, 'active', issued_at, expires_at FROM given";

@@ -12,7 +12,7 @@ use sqfgap_core::{
 };
 use tokio::{task::spawn_blocking, time::sleep};
 
-use super::{DATABASE_TIME_LIMIT, POLL, store_gaps, throttle::Throttle};
+use super::{DATABASE_TIME_LIMIT, POLL, store_gaps, throttle::Throttle, write};
 use crate::{
     app::App,
     deadline::within,
@@ -46,9 +46,7 @@ pub(super) async fn audit_one(app: App) -> Result<()> {
     let missed = store_gaps(&app, &Sighting::all(found.as_deref().unwrap_or_default(), None)).await?;
     tracing::debug!(unit = unit.id, missed, "audited");
 
-    let mut tx = app.store.write().await?;
-    within(DATABASE_TIME_LIMIT, record(&mut tx, unit.id, found.is_ok())).await?;
-    tx.commit().await?;
+    write(&app, async |db| record(db, unit.id, found.is_ok()).await).await?;
     app.metrics.audits.inc();
     spawn_blocking(move || throttle.rest()).await?;
     Ok(())

@@ -11,7 +11,13 @@ use futures_util::FutureExt;
 use tokio::time::sleep;
 use tokio_util::task::TaskTracker;
 
-use crate::{app::App, deadline::within, error::Result, rules, store::gaps::Sighting};
+use crate::{
+    app::App,
+    deadline::within,
+    error::Result,
+    rules,
+    store::{Db, gaps::Sighting},
+};
 
 /// How often an idle worker looks for work, which another server may have left.
 const POLL: Duration = Duration::from_millis(500);
@@ -45,13 +51,19 @@ fn repeat<Step: Future<Output = Result<()>> + Send + 'static>(app: &App, tasks: 
     }));
 }
 
+/// Does `work` in one turn to write, and returns once it is on disk.
+async fn write<T>(app: &App, work: impl AsyncFnOnce(&mut Db) -> Result<T>) -> Result<T> {
+    let mut tx = app.store.write().await?;
+    let outcome = within(DATABASE_TIME_LIMIT, work(&mut tx)).await?;
+    tx.commit().await?;
+    Ok(outcome)
+}
+
 /// Stores gaps that have been checked, and returns how many were new.
 async fn store_gaps(app: &App, sightings: &[Sighting]) -> Result<usize> {
     let mut added = 0;
     for chunk in sightings.chunks(GAPS_PER_TURN) {
-        let mut tx = app.store.write().await?;
-        added += within(DATABASE_TIME_LIMIT, rules::gaps::add(&mut tx, chunk)).await?;
-        tx.commit().await?;
+        added += write(app, async |db| rules::gaps::add(db, chunk).await).await?;
     }
     Ok(added)
 }

@@ -9,7 +9,7 @@ use tokio::{
     time::{Instant, sleep_until, timeout},
 };
 
-use super::{DATABASE_TIME_LIMIT, GAPS_PER_TURN, POLL, store_gaps, throttle::Throttle};
+use super::{DATABASE_TIME_LIMIT, GAPS_PER_TURN, POLL, store_gaps, throttle::Throttle, write};
 use crate::{
     app::App,
     deadline::within,
@@ -67,9 +67,7 @@ pub(super) async fn validate_some(app: App) -> Result<()> {
     if sightings.len() > GAPS_PER_TURN {
         store_gaps(&app, &std::mem::take(&mut sightings)).await?;
     }
-    let mut tx = app.store.write().await?;
-    within(DATABASE_TIME_LIMIT, record(&mut tx, &batch, &sightings)).await?;
-    tx.commit().await?;
+    write(&app, async |db| record(db, &batch, &sightings).await).await?;
     app.metrics.results_checked.inc_by(batch.len() as u64);
     if batch.len() == backlog && backlog < RESULTS_PER_BATCH {
         sleep_until(began + GATHERING_TIME).await;

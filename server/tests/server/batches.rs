@@ -3,10 +3,10 @@
 use std::collections::BTreeSet;
 
 use rand::{RngExt, SeedableRng, rngs::StdRng};
-use reqwest::{Method, RequestBuilder};
+use reqwest::RequestBuilder;
 use serde_json::{Value, json};
 use sqfgap_core::SearchRange;
-use sqfgap_protocol::{Credit, Lease, LeaseReply, NoWorkReason, paths};
+use sqfgap_protocol::{Credit, Lease, LeaseReply, NoWorkReason};
 
 use crate::support::{
     Backend, Reply, TestApp, TestVolunteer, eventually, forged, honest_result, on_both_databases, true_gaps,
@@ -34,6 +34,10 @@ async fn together(app: &TestApp, requests: Vec<RequestBuilder>) -> Vec<Reply> {
     }
     drop(lock);
     futures_util::future::try_join_all(replies).await.unwrap()
+}
+
+async fn ask_together(app: &TestApp, askers: &[TestVolunteer]) -> Vec<Reply> {
+    together(app, askers.iter().map(|asker| asker.lease_request(&[])).collect()).await
 }
 
 /// A server, and clients who do random things to it.
@@ -74,7 +78,7 @@ impl Scene {
         let (computer, error) = (&self.computers[asker], u128::from(self.random.random_ratio(1, 4)));
         let request = match action {
             "heartbeat" => computer.heartbeat_request(&lease),
-            "release" => computer.request(Method::POST, &paths::release(lease.id)),
+            "release" => computer.release_request(&lease),
             _ => computer.submit_request(&lease, &forged(&lease, |_, count| *count += error)),
         };
         (asker, request)
@@ -158,7 +162,7 @@ async fn a_batch_finds_the_lowest_units_behind_a_volunteers_own(backend: Backend
     }
     // More of a's own units lie below the two free ones than a batch of this size reads at first.
     let askers = [b.at("v"), a.at("w"), a.at("x"), a.at("y"), a.at("z"), b.at("w")];
-    let replies = together(&app, askers.iter().map(|asker| asker.lease_request(&[])).collect()).await;
+    let replies = ask_together(&app, &askers).await;
     let starts: Vec<_> = replies.iter().map(|reply| Some(reply.ok::<LeaseReply>().lease?.unit.from.0)).collect();
     assert_eq!(starts, [Some(1000), Some(9000), Some(10_000), Some(11_000), None, Some(2000)]);
     assert_eq!(app.database.number("SELECT CAST(SUM(wanted) AS BIGINT) FROM units").await, 9);
@@ -168,7 +172,7 @@ async fn a_batch_gets_nobody_past_the_limits(backend: Backend) {
     let app = TestApp::start_with(backend, &["--leases-per-volunteer", "2"]).await;
     let a = app.volunteer("a").await;
     app.create_range(json!({"from": 1, "to": 9000, "unit_size": 1000})).await;
-    let replies = together(&app, ["1", "2", "3"].map(|name| a.at(name).lease_request(&[])).into()).await;
+    let replies = ask_together(&app, &["1", "2", "3"].map(|name| a.at(name))).await;
     let reasons: Vec<_> = replies.iter().map(|reply| Some(reply.ok::<LeaseReply>().no_work?.reason)).collect();
     assert_eq!(reasons, [None, None, Some(NoWorkReason::LeaseLimit)]);
 }
@@ -179,7 +183,7 @@ async fn a_request_that_fails_spoils_no_other(backend: Backend) {
     app.create_range(json!({"from": 1, "to": 9000, "unit_size": 1000, "quorum": 1})).await;
     app.database.execute("CREATE UNIQUE INDEX a_fault ON computers (name)").await;
     let askers = [a.at("same"), b.at("same"), b.at("other")];
-    let replies = together(&app, askers.iter().map(|asker| asker.lease_request(&[])).collect()).await;
+    let replies = ask_together(&app, &askers).await;
     assert_eq!(replies.iter().map(|reply| reply.status).collect::<Vec<_>>(), [200, 503, 200]);
     assert_eq!(app.api("status").await["active_leases"], 2);
 }

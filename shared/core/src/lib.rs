@@ -12,6 +12,8 @@ mod primes;
 pub mod published;
 mod range;
 pub mod search;
+#[cfg(test)]
+mod seeded;
 mod sieve;
 mod simd;
 mod squarefree;

@@ -10,7 +10,7 @@ use reqwest::{Client, Method};
 use serde_json::{Value, json};
 
 use super::AWKWARD_NAMES;
-use crate::support::{Backend, Reply, TestApp, eventually, on_both_databases};
+use crate::support::{Backend, Reply, TestApp, clean_up, eventually, is_ci, on_both_databases};
 
 on_both_databases!(a_visitor_walks_from_the_front_page_to_a_volunteer);
 
@@ -39,7 +39,7 @@ impl Browser {
     async fn open(app: &TestApp, javascript: bool) -> Option<Self> {
         let log = app.database.folder().join(format!("chromedriver-{javascript}.log"));
         let driver = match Command::new("chromedriver").arg("--port=0").stdout(File::create(&log).unwrap()).spawn() {
-            Err(error) if error.kind() == ErrorKind::NotFound && std::env::var("CI").as_deref() != Ok("true") => {
+            Err(error) if error.kind() == ErrorKind::NotFound && !is_ci() => {
                 return None;
             }
             driver => driver.expect("CI needs chromedriver"),
@@ -112,11 +112,10 @@ impl Browser {
 
 impl Drop for Browser {
     fn drop(&mut self) {
-        // Killing the driver would leave the browser running. The test's own runtime cannot be blocked on from inside.
+        // Killing the driver would leave the browser running.
         let client = Client::builder().no_proxy().build().unwrap();
         let quitting = client.request(Method::DELETE, format!("{}/{}", self.driver_url, self.session));
-        let runtime = || tokio::runtime::Builder::new_current_thread().enable_all().build().unwrap();
-        std::thread::scope(|scope| _ = scope.spawn(|| runtime().block_on(async { quitting.send().await })).join());
+        clean_up(async { quitting.send().await });
         _ = self.driver.kill();
         _ = self.driver.wait();
     }

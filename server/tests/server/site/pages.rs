@@ -5,10 +5,9 @@ use std::collections::BTreeSet;
 use reqwest::{Method, Url};
 use serde_json::json;
 use sqfgap_core::SearchRange;
-use sqfgap_protocol::Submission;
 
 use super::{AWKWARD_NAMES, all_pages, element, link_to, links, rows, text};
-use crate::support::{Backend, Reply, TestApp, honest_result, on_both_databases, true_gaps};
+use crate::support::{Backend, Reply, TestApp, forged, on_both_databases, true_gaps};
 
 on_both_databases!(
     a_gap_above_a_hole_is_never_shown_as_proven,
@@ -91,9 +90,9 @@ async fn ranges_merge_and_split_with_the_credit(backend: Backend) {
     }
     // Out of order, and the second unit lacks a gap.
     for index in [2, 0, 3, 1] {
-        let (honest, unit) = (honest_result(&leases[index]), SearchRange::try_from(leases[index].unit).unwrap());
-        let gaps = &true_gaps(unit)[usize::from(index == 1)..];
-        careless.submit(&leases[index], &Submission::new(unit, honest.non_squarefree.0, gaps, "0.1.0")).await;
+        careless
+            .submit(&leases[index], &forged(&leases[index], |gaps, _| _ = gaps.drain(..usize::from(index == 1))))
+            .await;
     }
     careless.at("second").work().await;
     let listed = async |path: &str, columns: usize| {

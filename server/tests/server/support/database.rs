@@ -11,7 +11,7 @@ pub enum Backend {
     Postgres(String),
 }
 
-pub(super) fn is_ci() -> bool {
+pub fn is_ci() -> bool {
     std::env::var("CI").as_deref() == Ok("true")
 }
 
@@ -91,8 +91,6 @@ impl Drop for TestDatabase {
         let Some(schema) = &self.schema else { return };
         let dropping =
             async { connect(&self.url).await?.execute(AssertSqlSafe(format!("DROP SCHEMA {schema} CASCADE"))).await };
-        // The test's own runtime cannot be blocked on from inside.
-        let runtime = || tokio::runtime::Builder::new_current_thread().enable_all().build().unwrap();
-        std::thread::scope(|scope| _ = scope.spawn(|| runtime().block_on(dropping)).join());
+        super::clean_up(dropping);
     }
 }

@@ -12,7 +12,7 @@ use std::time::{Duration, Instant};
 pub use app::{ADMIN_TOKEN, Reply, TestApp, server_command};
 #[cfg(unix)]
 pub use cluster::Cluster;
-pub use database::{Backend, TestDatabase, postgres_url};
+pub use database::{Backend, TestDatabase, is_ci, postgres_url};
 pub use volunteer::{TestVolunteer, forged, honest_result, true_gaps};
 
 /// Makes a test for SQLite and one for Postgres from each `async fn(Backend)`.
@@ -36,6 +36,12 @@ macro_rules! on_both_databases {
     )+};
 }
 pub(crate) use on_both_databases;
+
+/// Runs `work` to its end in a `drop`. The test's own runtime cannot be blocked on from inside.
+pub fn clean_up(work: impl Future<Output: Send> + Send) {
+    let runtime = || tokio::runtime::Builder::new_current_thread().enable_all().build().unwrap();
+    std::thread::scope(|scope| _ = scope.spawn(|| runtime().block_on(work)).join());
+}
 
 /// Polls until `probe` gives a value, and fails the test if it never does.
 pub async fn eventually<T>(what: &str, mut probe: impl AsyncFnMut() -> Option<T>) -> T {

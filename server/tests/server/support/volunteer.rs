@@ -79,6 +79,10 @@ impl TestVolunteer {
         self.request(Method::POST, &paths::heartbeat(lease.id)).json(&Heartbeat::new(0.5))
     }
 
+    pub fn release_request(&self, lease: &Lease) -> RequestBuilder {
+        self.request(Method::POST, &paths::release(lease.id))
+    }
+
     pub fn submit_request(&self, lease: &Lease, result: &Submission) -> RequestBuilder {
         self.request(Method::POST, &paths::result(lease.id)).json(result)
     }
@@ -105,7 +109,7 @@ impl TestVolunteer {
     }
 
     pub async fn release(&self, lease: &Lease) -> Reply {
-        Reply::of(self.request(Method::POST, &paths::release(lease.id))).await
+        Reply::of(self.release_request(lease)).await
     }
 
     pub async fn submit(&self, lease: &Lease, result: &Submission) -> Receipt {

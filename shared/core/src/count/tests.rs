@@ -1,5 +1,4 @@
 use proptest::prelude::*;
-use proptest::test_runner::RngSeed;
 
 use super::*;
 use crate::{SEARCH_LIMIT, published};
@@ -81,9 +80,7 @@ fn refuses_a_bad_range() {
 }
 
 proptest! {
-    #![proptest_config(ProptestConfig {
-        cases: 100, rng_seed: RngSeed::Fixed(1), failure_persistence: None, ..Default::default()
-    })]
+    #![proptest_config(crate::seeded::config(1, 100))]
 
     #[test]
     fn every_plan_gives_the_same_count(bits in 4..48u32, a: u64, b: u64, narrowing in 0..30u32, stretch in 1..40u64) {

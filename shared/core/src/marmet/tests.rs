@@ -1,5 +1,4 @@
 use proptest::prelude::*;
-use proptest::test_runner::RngSeed;
 
 use super::*;
 use crate::published;
@@ -97,9 +96,7 @@ fn stops_when_told_to() {
 }
 
 proptest! {
-    #![proptest_config(ProptestConfig {
-        cases: 60, rng_seed: RngSeed::Fixed(1), failure_persistence: None, ..Default::default()
-    })]
+    #![proptest_config(crate::seeded::config(1, 60))]
 
     #[test]
     fn agrees_with_the_sieve(bits in 1..68u32, height: u128, width: u32, min_length in 1..10u32) {
@@ -125,9 +122,7 @@ fn known_gaps() -> impl Strategy<Value = Gap> {
 }
 
 proptest! {
-    #![proptest_config(ProptestConfig {
-        cases: 8, rng_seed: RngSeed::Fixed(1), failure_persistence: None, ..Default::default()
-    })]
+    #![proptest_config(crate::seeded::config(1, 8))]
 
     #[test]
     fn three_engines_agree_at_random_heights(bits in 20..68u32, height: u128) {

@@ -4,7 +4,6 @@ mod planting;
 
 use planting::{Planted, planted};
 use proptest::prelude::*;
-use proptest::test_runner::RngSeed;
 
 use super::fraction::LaneMap;
 use super::large::CELL_BITS;
@@ -18,13 +17,7 @@ use crate::simd::{Backend, Baseline, MAX_LANES, Splat};
 use crate::{Gap, SearchRange, gap_around, published};
 
 pub(super) fn seeded(cases: u32) -> ProptestConfig {
-    ProptestConfig {
-        cases,
-        rng_seed: RngSeed::Fixed(19),
-        failure_persistence: None,
-        max_shrink_iters: 0,
-        ..Default::default()
-    }
+    ProptestConfig { max_shrink_iters: 0, ..crate::seeded::config(19, cases) }
 }
 
 pub(super) fn apply_on_lanes(map: &LaneMap, position: u64) -> u16 {
