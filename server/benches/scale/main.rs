@@ -60,6 +60,11 @@ const PATHS: &[&str] = &[
     "/b045882.txt",
 ];
 
+/// These stream whole tables, so they are timed to their first rows.
+const EXPORTS: &[&str] = &["/api/v1/export/gaps.csv", "/api/v1/export/ranges.csv", "/api/v1/export/units.jsonl"];
+/// More than any export's heading.
+const FIRST_ROWS_BYTES: usize = 200;
+
 #[derive(Parser)]
 struct Options {
     /// The units, and gaps, in the larger database; a multiple of 10,000
@@ -117,6 +122,14 @@ async fn compare(label: &str, repeats: usize, subjects: &[Subject; 2], action: i
     is_met
 }
 
+async fn first_rows(app: &TestApp, path: &str) {
+    let mut response = app.request(reqwest::Method::GET, path).send().await.unwrap().error_for_status().unwrap();
+    let mut received = 0;
+    while received < FIRST_ROWS_BYTES {
+        received += response.chunk().await.unwrap().expect("the export has rows").len();
+    }
+}
+
 async fn compare_other_writes(subjects: &[Subject; 2]) -> bool {
     let heartbeat = async |subject: &Subject, repeat: usize| {
         subject.volunteers[0].heartbeat(&subject.results[repeat].0).await;
@@ -152,6 +165,9 @@ async fn main() -> ExitCode {
             is_met &= compare(path, READS, &subjects, get).await;
         }
         is_met &= compare_other_writes(&subjects).await;
+        for path in EXPORTS {
+            is_met &= compare(path, READS, &subjects, async |subject, _| first_rows(&subject.app, path).await).await;
+        }
         println!("server memory at its peak: {:.0} MB\n", subjects[1].app.peak_megabytes().unwrap_or(f64::NAN));
     }
     if is_met { ExitCode::SUCCESS } else { ExitCode::FAILURE }
