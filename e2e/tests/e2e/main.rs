@@ -12,9 +12,10 @@ macro_rules! on_both_databases {
                 super::$scenario(crate::harness::Database::sqlite());
             }
 
+            #[sqfgap_skip::skip_without(postgres)]
             #[test]
             fn postgres() {
-                crate::harness::Database::postgres().map(super::$scenario);
+                super::$scenario(crate::harness::Database::postgres());
             }
         }
     )+};

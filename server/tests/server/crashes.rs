@@ -130,9 +130,10 @@ async fn checking_resumes_after_a_restart(backend: Backend) {
 
 /// Runs a cluster of its own, because the shared one must stay up for the other tests.
 #[cfg(unix)]
+#[sqfgap_skip::skip_without(postgres, initdb)]
 #[tokio::test]
 async fn restarting_postgres_loses_nothing() {
-    let Some(cluster) = crate::support::Cluster::create() else { return };
+    let cluster = crate::support::Cluster::create();
     let app = TestApp::start(Backend::Postgres(cluster.url())).await;
     let crowd = Crowd::gather(&app).await;
     let restarting = async {

@@ -15,17 +15,13 @@ impl Database {
         Self { url: format!("sqlite://{}/sqfgap.db", folder.path().display()), folder, schema: None }
     }
 
-    /// `None` if no Postgres is set up for the tests, which in CI is a failure.
-    pub fn postgres() -> Option<Self> {
-        let Ok(server) = std::env::var("SQFGAP_TEST_POSTGRES_URL") else {
-            assert_ne!(std::env::var("CI").as_deref(), Ok("true"), "CI must set SQFGAP_TEST_POSTGRES_URL");
-            return None;
-        };
+    pub fn postgres() -> Self {
+        let server = std::env::var("SQFGAP_TEST_POSTGRES_URL").expect("this test needs SQFGAP_TEST_POSTGRES_URL");
         let schema = format!("e2e_{:016x}", fastrand::u64(..));
         execute(&server, format!("CREATE SCHEMA {schema}")).unwrap();
         let mut url = url::Url::parse(&server).unwrap();
         url.query_pairs_mut().append_pair("options", &format!("-csearch_path={schema}"));
-        Some(Self { url: url.into(), folder: tempfile::tempdir().unwrap(), schema: Some((server, schema)) })
+        Self { url: url.into(), folder: tempfile::tempdir().unwrap(), schema: Some((server, schema)) }
     }
 }
 

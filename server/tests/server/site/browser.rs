@@ -2,7 +2,6 @@
 
 use std::{
     fs::{self, File},
-    io::ErrorKind,
     process::{Child, Command},
 };
 
@@ -10,9 +9,9 @@ use reqwest::{Client, Method};
 use serde_json::{Value, json};
 
 use super::AWKWARD_NAMES;
-use crate::support::{Backend, Reply, TestApp, clean_up, eventually, is_ci, on_both_databases};
+use crate::support::{Backend, Reply, TestApp, clean_up, eventually, on_both_databases};
 
-on_both_databases!(a_visitor_walks_from_the_front_page_to_a_volunteer);
+on_both_databases!(a_visitor_walks_from_the_front_page_to_a_volunteer with chromedriver);
 
 const PAGES: [&str; 10] = [
     "",
@@ -36,14 +35,10 @@ struct Browser {
 }
 
 impl Browser {
-    async fn open(app: &TestApp, javascript: bool) -> Option<Self> {
+    async fn open(app: &TestApp, javascript: bool) -> Self {
         let log = app.database.folder().join(format!("chromedriver-{javascript}.log"));
-        let driver = match Command::new("chromedriver").arg("--port=0").stdout(File::create(&log).unwrap()).spawn() {
-            Err(error) if error.kind() == ErrorKind::NotFound && !is_ci() => {
-                return None;
-            }
-            driver => driver.expect("CI needs chromedriver"),
-        };
+        let driver = Command::new("chromedriver").arg("--port=0").stdout(File::create(&log).unwrap()).spawn();
+        let driver = driver.expect("this test needs chromedriver");
         let mut browser = Self { driver, http: app.http.clone(), driver_url: String::new(), session: "session".into() };
         browser.driver_url = eventually("chromedriver listens", async || {
             let log = fs::read_to_string(&log).unwrap();
@@ -65,7 +60,7 @@ impl Browser {
         });
         let session = browser.send("", json!({"capabilities": {"alwaysMatch": wanted}})).await;
         browser.session = format!("session/{}", session["sessionId"].as_str().unwrap());
-        Some(browser)
+        browser
     }
 
     async fn send(&self, command: &str, body: Value) -> Value {
@@ -134,7 +129,7 @@ fn is_root(_: &std::path::Path) -> bool {
 
 async fn a_visitor_walks_from_the_front_page_to_a_volunteer(backend: Backend) {
     let app = TestApp::start_with(backend, &["--public-url", "https://example.org/sub"]).await;
-    let Some(browser) = Browser::open(&app, true).await else { return };
+    let browser = Browser::open(&app, true).await;
     let root = format!("{}/sub/", app.url);
     browser.go(root.clone()).await;
     browser.wait_for("#leaders", "Nobody has finished a unit").await;
@@ -176,10 +171,11 @@ async fn walk(browser: &Browser) {
     assert_eq!(browser.text("#verified dd").await, "29999integers");
 }
 
+#[sqfgap_skip::skip_without(chromedriver)]
 #[tokio::test]
 async fn the_site_works_without_javascript() {
     let app = TestApp::start(Backend::Sqlite).await;
-    let Some(browser) = Browser::open(&app, false).await else { return };
+    let browser = Browser::open(&app, false).await;
     app.search_with(AWKWARD_NAMES[0], "volunteer-b").await;
     browser.go(app.url.clone()).await;
     browser.find("css selector", "noscript meta[http-equiv=refresh]").await;

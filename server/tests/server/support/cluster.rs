@@ -21,14 +21,12 @@ pub struct Cluster {
 }
 
 impl Cluster {
-    /// Gives `None` if Postgres is not being tested, or its programs are not installed here.
-    pub fn create() -> Option<Self> {
-        super::postgres_url()?;
+    pub fn create() -> Self {
         let debian =
             fs::read_dir("/usr/lib/postgresql").into_iter().flatten().flatten().map(|entry| entry.path().join("bin"));
         let path = std::env::var_os("PATH").unwrap_or_default();
         let programs = std::env::split_paths(&path).chain(debian).find(|folder| folder.join("initdb").exists());
-        assert!(programs.is_some() || !super::database::is_ci(), "CI needs initdb and pg_ctl");
+        let programs = programs.expect("this test needs initdb and pg_ctl");
 
         let folder = tempfile::tempdir().unwrap();
         let as_nobody = folder.path().metadata().unwrap().uid() == 0;
@@ -39,10 +37,10 @@ impl Cluster {
         let port = (0..100)
             .map(|_| rand::random_range(20_000..30_000))
             .find(|&port| TcpListener::bind(("127.0.0.1", port)).is_ok());
-        let cluster = Self { programs: programs?, folder, as_nobody, port: port.unwrap() };
+        let cluster = Self { programs, folder, as_nobody, port: port.unwrap() };
         succeed(cluster.run("initdb", &["--auth=trust", "--username=postgres", "--no-sync", "--no-locale", "-EUTF8"]));
         cluster.start();
-        Some(cluster)
+        cluster
     }
 
     pub fn url(&self) -> String {

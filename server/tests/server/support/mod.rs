@@ -12,25 +12,27 @@ use std::time::{Duration, Instant};
 pub use app::{ADMIN_TOKEN, Reply, TestApp, server_command};
 #[cfg(unix)]
 pub use cluster::Cluster;
-pub use database::{Backend, TestDatabase, is_ci, postgres_url};
+pub use database::{Backend, TestDatabase, postgres_url};
 pub use volunteer::{TestVolunteer, forged, honest_result, true_gaps};
 
-/// Makes a test for SQLite and one for Postgres from each `async fn(Backend)`.
+/// Makes a test for SQLite and one for Postgres from each `async fn(Backend)`. `NAME with PROGRAM` skips both
+/// where the program is not installed.
 macro_rules! on_both_databases {
-    ($($name:ident),+ $(,)?) => {$(
+    ($($name:ident $(with $program:ident)?),+ $(,)?) => {$(
         mod $name {
             use $crate::support::{Backend, postgres_url};
 
+            $(#[sqfgap_skip::skip_without($program)])?
             #[tokio::test]
             async fn sqlite() {
                 super::$name(Backend::Sqlite).await;
             }
 
+            #[sqfgap_skip::skip_without(postgres $(, $program)?)]
             #[tokio::test]
             async fn postgres() {
-                if let Some(url) = postgres_url() {
-                    super::$name(Backend::Postgres(url)).await;
-                }
+                let url = postgres_url().expect("this test needs SQFGAP_TEST_POSTGRES_URL");
+                super::$name(Backend::Postgres(url)).await;
             }
         }
     )+};
