@@ -19,7 +19,7 @@ pub(crate) struct Cli {
 impl Cli {
     pub(crate) fn run(self) -> anyhow::Result<()> {
         match self.command {
-            Some(command) => command.run(),
+            Some(command) => command.run(Self::command),
             None => volunteer::run(self.volunteer),
         }
     }

@@ -1,6 +1,6 @@
-//! Files that survive a crash: replaced atomically, and where only the program reads them, sealed with a checksum.
+//! Files that survive a crash: replaced atomically, and where only the program reads them, guarded by a hash.
 //!
-//! A sealed file is one line, `sqfgap-KIND VERSION SHA256`, and then JSON. The hash covers the kind, the version and
+//! Such a file is one line, `sqfgap-KIND VERSION SHA256`, and then JSON. The hash covers the kind, the version and
 //! the JSON.
 
 use std::fs::{self, File};
@@ -21,8 +21,10 @@ pub(crate) fn replace(path: &Path, contents: &[u8]) -> io::Result<()> {
     }
     // The rename is durable once the folder is. Some file systems cannot sync a folder, which is no reason to fail.
     #[cfg(unix)]
-    if let Ok(path) = std::path::absolute(path) {
-        let _ = path.parent().map(|folder| File::open(folder)?.sync_all());
+    if let Ok(path) = std::path::absolute(path)
+        && let Some(Ok(folder)) = path.parent().map(File::open)
+    {
+        let _ = folder.sync_all();
     }
     written
 }
@@ -63,14 +65,14 @@ pub(crate) fn read_text(path: &Path) -> anyhow::Result<Option<String>> {
     Ok(Some(text.into_owned()))
 }
 
-/// A value that is stored as a sealed file.
-pub(crate) trait Sealed: Serialize + DeserializeOwned {
+/// A value that is stored with its kind, its version and a hash.
+pub(crate) trait Stored: Serialize + DeserializeOwned {
     const KIND: &str;
     const VERSION: u32;
 
     fn save(&self, path: &Path) -> io::Result<()> {
         let (title, body) = (format!("sqfgap-{} {}", Self::KIND, Self::VERSION), serde_json::to_string(self)? + "\n");
-        replace(path, format!("{title} {}\n{body}", seal(&title, &body)).as_bytes())
+        replace(path, format!("{title} {}\n{body}", hash_of(&title, &body)).as_bytes())
     }
 
     /// The value in `path`, or `None` if there is no such file.
@@ -87,7 +89,7 @@ pub(crate) trait Sealed: Serialize + DeserializeOwned {
         let text = String::from_utf8_lossy(&bytes).replace("\r\n", "\n");
         let (header, body) = text.split_once('\n').ok_or(LoadError::Damaged)?;
         let (title, _) =
-            header.rsplit_once(' ').filter(|(title, hash)| seal(title, body) == *hash).ok_or(LoadError::Damaged)?;
+            header.rsplit_once(' ').filter(|(title, hash)| hash_of(title, body) == *hash).ok_or(LoadError::Damaged)?;
         match title.strip_prefix(&format!("sqfgap-{} ", Self::KIND)).and_then(|version| version.parse::<u32>().ok()) {
             Some(version) if version > Self::VERSION => Err(LoadError::Newer),
             Some(_) => serde_json::from_str(body).map_err(|_| LoadError::Damaged),
@@ -106,7 +108,7 @@ pub(crate) enum LoadError {
     Newer,
 }
 
-fn seal(title: &str, body: &str) -> String {
+fn hash_of(title: &str, body: &str) -> String {
     hex::encode(Sha256::new().chain_update(title).chain_update(body).finalize())
 }
 
@@ -130,7 +132,7 @@ mod tests {
     #[derive(Debug, PartialEq, Serialize, serde::Deserialize)]
     struct Sample<const VERSION: u32>(u128);
 
-    impl<const VERSION: u32> Sealed for Sample<VERSION> {
+    impl<const VERSION: u32> Stored for Sample<VERSION> {
         const KIND: &str = "sample";
         const VERSION: u32 = VERSION;
     }

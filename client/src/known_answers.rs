@@ -9,12 +9,12 @@ pub(crate) const ADVICE: &str = "this computer gives wrong answers, so it must n
                                  bad memory, try --simd baseline, and please report it";
 
 /// A range with all its gaps.
-pub(crate) struct Case {
+pub(crate) struct KnownAnswer {
     range: SearchRange,
     gaps: Vec<Gap>,
 }
 
-impl Case {
+impl KnownAnswer {
     pub(crate) fn gap_count(&self) -> usize {
         self.gaps.len()
     }
@@ -40,21 +40,21 @@ fn range_around(gap: Gap, min_length: u32, width: u128, limit: u128) -> SearchRa
     SearchRange::new(from, to, min_length).expect("the gap lies below the limit")
 }
 
-/// `count` stretches of the paper's list of gaps of length 14 and more, each up to `width` wide.
-pub(crate) fn listed_gaps(count: usize, width: u128) -> Vec<Case> {
+/// `count` parts of the paper's list of gaps of length 14 and more, each up to `width` wide.
+pub(crate) fn listed_gaps(count: usize, width: u128) -> Vec<KnownAnswer> {
     let [list, ..] = published::gap_lists();
-    let stretch = |&gap| {
+    let around = |&gap| {
         let range = range_around(gap, list.range.min_length(), width, list.range.to());
-        Case { range, gaps: list.gaps.iter().copied().filter(|&gap| range.holds(gap)).collect() }
+        KnownAnswer { range, gaps: list.gaps.iter().copied().filter(|&gap| range.holds(gap)).collect() }
     };
-    list.gaps.iter().rev().step_by(list.gaps.len().div_ceil(count)).map(stretch).collect()
+    list.gaps.iter().rev().step_by(list.gaps.len().div_ceil(count)).map(around).collect()
 }
 
 /// The surroundings of Wong's long gaps that lie past 2^64.
-pub(crate) fn long_gaps(width: u128) -> impl Iterator<Item = Case> {
+pub(crate) fn long_gaps(width: u128) -> impl Iterator<Item = KnownAnswer> {
     let gaps = published::wong_bounds().into_iter().map(|bound| bound.gap);
     let gaps = gaps.filter(|gap| (1 << 64..SEARCH_LIMIT).contains(&gap.start));
-    gaps.map(move |gap| Case { range: range_around(gap, gap.length, width, SEARCH_LIMIT), gaps: vec![gap] })
+    gaps.map(move |gap| KnownAnswer { range: range_around(gap, gap.length, width, SEARCH_LIMIT), gaps: vec![gap] })
 }
 
 /// Checks the published counts up to `limit`.

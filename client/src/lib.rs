@@ -3,15 +3,18 @@
 mod checkpoint;
 mod cli;
 mod commands;
-mod crew;
 mod files;
 mod human;
 mod known_answers;
+mod listing;
 mod meter;
 mod options;
-mod pace;
+mod pool;
+mod run;
 mod signals;
 mod terminal;
+mod throttle;
+mod usage;
 mod volunteer;
 
 use std::io::ErrorKind;
@@ -27,18 +30,9 @@ pub fn run() -> ExitCode {
         Err(error) if is_closed_pipe(&error) => ExitCode::SUCCESS,
         Err(error) => {
             terminal::report_failure(&format!("{error:#}"));
-            ExitCode::from(if error.is::<UsageError>() { 2 } else { 1 })
+            ExitCode::from(if error.is::<usage::UsageError>() { 2 } else { 1 })
         }
     }
-}
-
-/// A mistake in the arguments that the parser cannot see. The program exits with 2.
-#[derive(Debug, thiserror::Error)]
-#[error("{0}")]
-struct UsageError(String);
-
-fn usage(cause: impl ToString) -> anyhow::Error {
-    UsageError(cause.to_string()).into()
 }
 
 fn is_closed_pipe(error: &anyhow::Error) -> bool {

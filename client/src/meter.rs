@@ -69,7 +69,9 @@ impl Meter {
 
 impl Drop for Meter {
     fn drop(&mut self) {
-        self.bar.iter().for_each(terminal::remove);
+        if let Some(bar) = &self.bar {
+            terminal::remove(bar);
+        }
     }
 }
 

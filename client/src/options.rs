@@ -6,13 +6,13 @@ use std::time::Duration;
 use sqfgap_core::parse_number;
 use sqfgap_core::search::{SearchError, Simd};
 
-use crate::usage;
+use crate::usage::usage;
 
 /// Beyond this a thread count is a typing mistake, and would exhaust the memory.
 pub(crate) const MAX_THREADS: usize = 1024;
 
 #[derive(clap::Args)]
-pub(crate) struct Bounds {
+pub(crate) struct RangeEnds {
     /// The first integer, such as 1, 5e15, 10^18 or 2^64-100
     #[arg(value_parser = parse_number, allow_negative_numbers = true)]
     pub(crate) from: u128,

@@ -1,15 +1,15 @@
-//! Turns Ctrl-C and a request to terminate into a switch.
+//! Turns Ctrl-C and a request to terminate into a flag.
 
 use anyhow::Context;
 
-use crate::pace::Switch;
+use crate::throttle::Flag;
 
-/// From now on, the returned switch turns on in place of the process ending.
-pub(crate) fn catch() -> anyhow::Result<Switch> {
+/// From now on, the returned flag turns on in place of the process ending.
+pub(crate) fn catch() -> anyhow::Result<Flag> {
     let runtime = tokio::runtime::Builder::new_current_thread().enable_all().build()?;
     let (mut interrupt, mut terminate) = runtime.block_on(async { listen() }).context("cannot catch signals")?;
-    let switch = Switch::default();
-    let stop = switch.clone();
+    let flag = Flag::default();
+    let stop = flag.clone();
     std::thread::Builder::new().name("signals".into()).spawn(move || {
         runtime.block_on(async {
             tokio::select! {
@@ -19,7 +19,7 @@ pub(crate) fn catch() -> anyhow::Result<Switch> {
         });
         stop.set(true);
     })?;
-    Ok(switch)
+    Ok(flag)
 }
 
 #[cfg(unix)]

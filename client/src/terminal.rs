@@ -73,7 +73,9 @@ impl<S: Subscriber> Layer<S> for Lines {
         let level = *event.metadata().level();
         if !stderr().is_terminal() {
             let now = jiff::Timestamp::now();
-            message.lines().for_each(|line| print(&format!("{now:.0} {level:<5} {line}")));
+            for line in message.lines() {
+                print(&format!("{now:.0} {level:<5} {line}"));
+            }
         } else if level <= Level::WARN {
             print(&format!("warning: {message}"));
         } else {

@@ -1,7 +1,7 @@
 //! The whole project on one computer: a coordinator on SQLite and two volunteers, each a process of its own, prove the
 //! first values of Qgap over HTTP.
 
-mod stage;
+mod project;
 
 use std::collections::BTreeMap;
 use std::io::{Write, stdout};
@@ -14,7 +14,7 @@ use clap::Parser;
 use serde_json::json;
 use sqfgap_core::density;
 
-use crate::stage::Stage;
+use crate::project::Project;
 
 /// A unit counts as verified once two volunteers agree on it.
 const VOLUNTEERS: [&str; 2] = ["volunteer-a", "volunteer-b"];
@@ -34,7 +34,7 @@ struct Args {
 }
 
 fn main() -> ExitCode {
-    stage::play_part().unwrap_or_else(|| match direct(Args::parse()) {
+    project::run_as_child().unwrap_or_else(|| match run_until_interrupted(Args::parse()) {
         Ok(()) => ExitCode::SUCCESS,
         Err(error) => {
             eprintln!("error: {error:#}");
@@ -43,14 +43,14 @@ fn main() -> ExitCode {
     })
 }
 
-/// Runs the demo until it ends or is interrupted. Either way the stage is dropped, which clears it away.
+/// Runs the demo until it ends or is interrupted. Either way the project is dropped, which clears it away.
 #[tokio::main(flavor = "current_thread")]
-async fn direct(args: Args) -> anyhow::Result<()> {
+async fn run_until_interrupted(args: Args) -> anyhow::Result<()> {
     tokio::select! {
         // Ctrl-C ends the other processes too, which is no failure.
         biased;
         outcome = interruption() => Ok(outcome?),
-        outcome = perform(args) => outcome,
+        outcome = prove_records(args) => outcome,
     }
 }
 
@@ -68,19 +68,21 @@ async fn interruption() -> std::io::Result<()> {
     tokio::signal::ctrl_c().await
 }
 
-async fn perform(args: Args) -> anyhow::Result<()> {
+async fn prove_records(args: Args) -> anyhow::Result<()> {
     let (started, mut out) = (Instant::now(), stdout());
-    let mut stage = Stage::open(args.listen).await?;
-    VOLUNTEERS.iter().try_for_each(|name| stage.add_volunteer(name, VOLUNTEERS.len()))?;
-    writeln!(out, "A coordinator and two volunteers are running. Watch them at\n  {}\n", stage.url())?;
+    let mut project = Project::open(args.listen).await?;
+    for name in VOLUNTEERS {
+        project.add_volunteer(name, VOLUNTEERS.len())?;
+    }
+    writeln!(out, "A coordinator and two volunteers are running. Watch them at\n  {}\n", project.url())?;
 
     let (mut from, mut proven) = (1, BTreeMap::new());
     while let Some(min_length) = (1..=args.up_to).find(|length| !proven.contains_key(length)) {
         let to = next_stop(from, min_length)?;
         write!(out, "Searching up to 10^{} for gaps of length {min_length} or more ... ", to.ilog10())?;
         out.flush()?;
-        search(&mut stage, from, to, min_length).await?;
-        proven = proven_records(&stage).await?;
+        search(&mut project, from, to, min_length).await?;
+        proven = proven_records(&project).await?;
         writeln!(out, "verified")?;
         from = to;
     }
@@ -92,11 +94,11 @@ async fn perform(args: Args) -> anyhow::Result<()> {
     let seconds = started.elapsed().as_secs_f64();
     writeln!(out, "\nFound from nothing, and confirmed by a second volunteer, in {seconds:.0} s.")?;
 
-    stage.import_history().await?;
+    project.import_history().await?;
     if !args.exit {
-        writeln!(out, "The page now shows the published history too:\n  {}\nCtrl-C ends the demo.", stage.url())?;
+        writeln!(out, "The page now shows the published history too:\n  {}\nCtrl-C ends the demo.", project.url())?;
         loop {
-            stage.wait(Duration::from_secs(1)).await?;
+            project.wait(Duration::from_secs(1)).await?;
         }
     }
     Ok(())
@@ -109,19 +111,19 @@ fn next_stop(from: u128, length: u32) -> anyhow::Result<u128> {
 }
 
 /// Creates a range as an admin would, and waits until the volunteers have verified it.
-async fn search(stage: &mut Stage, from: u128, to: u128, min_length: u32) -> anyhow::Result<()> {
+async fn search(project: &mut Project, from: u128, to: u128, min_length: u32) -> anyhow::Result<()> {
     let [from, to, unit_size] = [from, to, to - from].map(|number| number.to_string());
     let range =
         json!({"from": from, "to": to, "min_length": min_length, "unit_size": unit_size, "quorum": VOLUNTEERS.len()});
-    let route = format!("ranges/{}", stage.post("ranges", &range).await?["id"]);
-    while stage.get(&route).await?["state"] != "complete" {
-        stage.wait(Duration::from_millis(200)).await?;
+    let route = format!("ranges/{}", project.post("ranges", &range).await?["id"]);
+    while project.get(&route).await?["state"] != "complete" {
+        project.wait(Duration::from_millis(200)).await?;
     }
     Ok(())
 }
 
-async fn proven_records(stage: &Stage) -> anyhow::Result<BTreeMap<u32, String>> {
-    let reply = stage.get("records").await?;
+async fn proven_records(project: &Project) -> anyhow::Result<BTreeMap<u32, String>> {
+    let reply = project.get("records").await?;
     let records = reply["records"].as_array().into_iter().flatten().filter(|record| record["status"] == "proven");
     let rows =
         records.map(|record| Some((record["length"].as_u64()?.try_into().ok()?, record["start"].as_str()?.into())));

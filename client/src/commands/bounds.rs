@@ -8,7 +8,8 @@ use sqfgap_core::density;
 use tracing::info;
 
 use crate::options::Threads;
-use crate::{human, signals, usage};
+use crate::usage::usage;
+use crate::{human, signals};
 
 const DEFAULT_TIME: Duration = Duration::from_secs(60);
 

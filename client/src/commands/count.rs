@@ -1,16 +1,16 @@
 use std::io::{Write, stdout};
 
-use crate::options::Bounds;
-use crate::usage;
+use crate::options::RangeEnds;
+use crate::usage::usage;
 
 /// Count the integers in a range that are not square-free
 #[derive(clap::Args)]
 pub(crate) struct Args {
     #[command(flatten)]
-    bounds: Bounds,
+    ends: RangeEnds,
 }
 
 pub(crate) fn run(args: Args) -> anyhow::Result<()> {
-    let count = sqfgap_core::count_non_squarefree(args.bounds.from, args.bounds.to).map_err(usage)?;
+    let count = sqfgap_core::count_non_squarefree(args.ends.from, args.ends.to).map_err(usage)?;
     Ok(writeln!(stdout(), "{count}")?)
 }

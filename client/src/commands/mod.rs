@@ -17,7 +17,7 @@ pub(crate) enum Command {
     Search(search::Args),
     Count(count::Args),
     Verify(verify::Args),
-    Bounds(bounds::Args),
+    RangeEnds(bounds::Args),
     Estimate(estimate::Args),
     SelfTest(self_test::Args),
     Bench(bench::Args),
@@ -25,16 +25,17 @@ pub(crate) enum Command {
 }
 
 impl Command {
-    pub(crate) fn run(self) -> anyhow::Result<()> {
+    /// `whole_command_line` describes the program that this is a subcommand of.
+    pub(crate) fn run(self, whole_command_line: fn() -> clap::Command) -> anyhow::Result<()> {
         match self {
             Self::Search(args) => search::run(args),
             Self::Count(args) => count::run(args),
             Self::Verify(args) => verify::run(args),
-            Self::Bounds(args) => bounds::run(args),
+            Self::RangeEnds(args) => bounds::run(args),
             Self::Estimate(args) => estimate::run(args),
             Self::SelfTest(args) => self_test::run(args),
             Self::Bench(args) => bench::run(args),
-            Self::Completions(args) => completions::run(args),
+            Self::Completions(args) => completions::run(args, whole_command_line()),
         }
     }
 }

@@ -1,19 +1,21 @@
 use std::collections::BTreeMap;
-use std::io::{self, BufWriter, IsTerminal, Write, stdout};
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
 use anyhow::{Context, bail};
 use sqfgap_core::search::{Engine, Search};
-use sqfgap_core::{Gap, SearchRange, density};
+use sqfgap_core::{SearchRange, density};
 
-use crate::checkpoint::{Checkpoint, Interval, Run};
-use crate::crew::{Crew, Finished, Job};
-use crate::files::Sealed;
+use crate::checkpoint::Checkpoint;
+use crate::files::Stored;
+use crate::listing::{Format, Listing};
 use crate::meter::Meter;
-use crate::options::{Bounds, SimdChoice, Threads};
-use crate::pace::Pace;
-use crate::{human, signals, terminal, usage};
+use crate::options::{RangeEnds, SimdChoice, Threads};
+use crate::pool::{Finished, Job, Pool};
+use crate::run::{Run, SavePeriod};
+use crate::throttle::Throttle;
+use crate::usage::usage;
+use crate::{human, signals};
 
 /// The most gaps that a search may expect to hold in memory until it ends: a few gigabytes.
 const MAX_HELD_GAPS: f64 = 5e7;
@@ -26,7 +28,7 @@ const TASKS_AHEAD: u64 = 4;
 #[derive(clap::Args)]
 pub(crate) struct Args {
     #[command(flatten)]
-    bounds: Bounds,
+    ends: RangeEnds,
     /// The length of the shortest gap to list
     #[arg(long, env = "SQFGAP_MIN_LENGTH", value_name = "L", allow_negative_numbers = true)]
     min_length: u32,
@@ -44,42 +46,35 @@ pub(crate) struct Args {
     #[arg(long, env = "SQFGAP_CHECKPOINT", value_name = "FILE")]
     checkpoint: Option<PathBuf>,
     #[command(flatten)]
-    interval: Interval,
-}
-
-#[derive(Clone, Copy, clap::ValueEnum)]
-enum Format {
-    Text,
-    Csv,
-    Json,
+    interval: SavePeriod,
 }
 
 pub(crate) fn run(args: Args) -> anyhow::Result<()> {
-    let range = SearchRange::new(args.bounds.from, args.bounds.to, args.min_length).map_err(usage)?;
+    let range = SearchRange::new(args.ends.from, args.ends.to, args.min_length).map_err(usage)?;
     let search = Search::new(range, args.engine, args.simd.resolve()?).map_err(usage)?;
-    let pace = Pace::flat_out(args.threads.count());
-    let mut listing = Listing { out: BufWriter::new(stdout()), format: args.format, range, written: 0 };
+    let throttle = Throttle::unlimited(args.threads.count());
+    let mut listing = Listing::new(range, args.format);
     match &args.checkpoint {
-        Some(path) => listing.write(search_resumably(search, &pace, path, args.interval)?.checkpoint().gaps())?,
-        None if search.tasks_ascend() => stream(search, &pace, &mut listing)?,
-        None => listing.write(search_in_memory(search, &pace)?.checkpoint().gaps())?,
+        Some(path) => listing.write(search_resumably(search, &throttle, path, args.interval)?.checkpoint().gaps())?,
+        None if search.tasks_ascend() => stream(search, &throttle, &mut listing)?,
+        None => listing.write(search_in_memory(search, &throttle)?.checkpoint().gaps())?,
     }
     Ok(listing.finish()?)
 }
 
 /// Prints each task's gaps as soon as those of all earlier tasks are out.
-fn stream(search: Search, pace: &Pace, listing: &mut Listing<impl Write>) -> anyhow::Result<()> {
-    let (task_count, lead) = (search.task_count(), TASKS_AHEAD * pace.threads as u64);
+fn stream(search: Search, throttle: &Throttle, listing: &mut Listing) -> anyhow::Result<()> {
+    let (task_count, lead) = (search.task_count(), TASKS_AHEAD * throttle.threads as u64);
     let mut meter = Meter::new("Searching", search.range().width(), 0.0);
-    let crew = Crew::start(Arc::new(search), pace, (0..task_count).map(Job::Task), lead)?;
+    let pool = Pool::start(Arc::new(search), throttle, (0..task_count).map(Job::Task), lead)?;
     let (mut next_task, mut early) = (0, BTreeMap::new());
     while next_task < task_count {
-        if let Some(Finished::Task(task, gaps)) = crew.next()? {
+        if let Some(Finished::Task(task, gaps)) = pool.next()? {
             early.insert(task, gaps);
         }
         while let Some(gaps) = early.remove(&next_task) {
             next_task += 1;
-            crew.advance(next_task + lead);
+            pool.advance(next_task + lead);
             listing.write(gaps.into_iter())?;
         }
         meter.update(next_task as f64 / task_count as f64, None);
@@ -87,16 +82,16 @@ fn stream(search: Search, pace: &Pace, listing: &mut Listing<impl Write>) -> any
     Ok(())
 }
 
-fn search_in_memory(search: Search, pace: &Pace) -> anyhow::Result<Run> {
+fn search_in_memory(search: Search, throttle: &Throttle) -> anyhow::Result<Run> {
     let range = search.range();
     check_size(&range, MAX_HELD_GAPS, "in memory", "use --engine sieve, which prints as it goes")?;
     let checkpoint = Checkpoint::new(&search);
-    let mut run = Run::start(search, checkpoint, false, pace)?;
+    let mut run = Run::start(search, checkpoint, false, throttle)?;
     drive(&mut run, &range, || false)?;
     Ok(run)
 }
 
-fn search_resumably(search: Search, pace: &Pace, path: &Path, interval: Interval) -> anyhow::Result<Run> {
+fn search_resumably(search: Search, throttle: &Throttle, path: &Path, interval: SavePeriod) -> anyhow::Result<Run> {
     let range = search.range();
     check_size(&range, MAX_SAVED_GAPS, "in a checkpoint", "leave out --checkpoint")?;
     let stop = signals::catch()?;
@@ -106,7 +101,7 @@ fn search_resumably(search: Search, pace: &Pace, path: &Path, interval: Interval
     if !path.exists() {
         checkpoint.save(path).with_context(|| format!("cannot write the checkpoint {}", path.display()))?;
     }
-    let mut run = Run::start(search, checkpoint, false, pace)?.saving_to(path, interval);
+    let mut run = Run::start(search, checkpoint, false, throttle)?.saving_to(path, interval);
     if run.fraction_done() > 0.0 {
         tracing::info!("Resuming at {:.1}%.", 100.0 * run.fraction_done());
     }
@@ -137,64 +132,4 @@ fn check_size(range: &SearchRange, limit: f64, place: &str, remedy: &str) -> any
         )));
     }
     Ok(())
-}
-
-/// Writes gaps in one of the formats, batch by batch.
-struct Listing<W> {
-    out: W,
-    format: Format,
-    range: SearchRange,
-    written: u64,
-}
-
-impl<W: Write> Listing<W> {
-    fn write(&mut self, gaps: impl ExactSizeIterator<Item = Gap>) -> io::Result<()> {
-        match gaps.len() {
-            0 => Ok(()),
-            _ if stdout().is_terminal() => terminal::above_bars(|| self.write_batch(gaps)),
-            _ => self.write_batch(gaps),
-        }
-    }
-
-    fn write_batch(&mut self, gaps: impl Iterator<Item = Gap>) -> io::Result<()> {
-        for Gap { start, length } in gaps {
-            let first = self.written == 0;
-            if first {
-                self.write_header()?;
-            }
-            match self.format {
-                Format::Text => writeln!(self.out, "{start} {length}")?,
-                Format::Csv => writeln!(self.out, "{start},{length}")?,
-                // The comma leads, so that every batch ends with a whole line.
-                Format::Json => writeln!(
-                    self.out,
-                    r#"{} {{"start": "{start}", "length": {length}}}"#,
-                    if first { ' ' } else { ',' }
-                )?,
-            }
-            self.written += 1;
-        }
-        self.out.flush()
-    }
-
-    fn write_header(&mut self) -> io::Result<()> {
-        let (from, to, min_length) = (self.range.from(), self.range.to(), self.range.min_length());
-        match self.format {
-            Format::Text => Ok(()),
-            Format::Csv => writeln!(self.out, "start,length"),
-            Format::Json => {
-                writeln!(self.out, r#"{{"from": "{from}", "to": "{to}", "min_length": {min_length}, "gaps": ["#)
-            }
-        }
-    }
-
-    fn finish(mut self) -> io::Result<()> {
-        if self.written == 0 {
-            self.write_header()?;
-        }
-        if let Format::Json = self.format {
-            writeln!(self.out, "]}}")?;
-        }
-        self.out.flush()
-    }
 }

@@ -6,7 +6,7 @@ use sqfgap_core::SearchRange;
 use sqfgap_core::search::{Engine, Simd};
 
 use crate::human;
-use crate::known_answers::{self, ADVICE, Case};
+use crate::known_answers::{self, ADVICE, KnownAnswer};
 use crate::options::Threads;
 
 /// Check this computer and this program against published answers
@@ -18,8 +18,9 @@ pub(crate) struct Args {
 
 pub(crate) fn run(args: Args) -> anyhow::Result<()> {
     let threads = args.threads.count();
-    let check_all = |cases: &[Case], engine, simd| cases.iter().try_for_each(|case| case.check(engine, simd, threads));
-    let gaps_in = |cases: &[Case]| human::counted(cases.iter().map(Case::gap_count).sum(), "gap");
+    let check_all =
+        |cases: &[KnownAnswer], engine, simd| cases.iter().try_for_each(|case| case.check(engine, simd, threads));
+    let gaps_in = |cases: &[KnownAnswer]| human::counted(cases.iter().map(KnownAnswer::gap_count).sum(), "gap");
     let published: Vec<_> = known_answers::listed_gaps(3, 10u128.pow(13))
         .into_iter()
         .chain(known_answers::long_gaps(10u128.pow(11)))
@@ -27,7 +28,7 @@ pub(crate) fn run(args: Args) -> anyhow::Result<()> {
     // At random heights, so that each run tries something new.
     let sieved = (0..3).map(|_| {
         let from = rand::random_range(1..1u128 << 60);
-        Case::by_sieve(SearchRange::new(from, from + 500_000_000, 10)?, threads)
+        KnownAnswer::by_sieve(SearchRange::new(from, from + 500_000_000, 10)?, threads)
     });
     let sieved = sieved.collect::<anyhow::Result<Vec<_>>>()?;
 

@@ -6,7 +6,7 @@ use sqfgap_core::parse_number;
 use sqfgap_core::verify::{Certificate, Factorization, Verdict, verify};
 
 use crate::options::parse_seconds;
-use crate::usage;
+use crate::usage::usage;
 
 /// Show the gap around a number, with each member's repeated primes
 #[derive(clap::Args)]

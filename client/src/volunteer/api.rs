@@ -30,10 +30,10 @@ const MAX_RETRY_AFTER: Duration = Duration::from_secs(24 * 3600);
 pub(super) enum Failure {
     /// It may work later.
     #[error("{0}")]
-    Passing(String),
+    Temporary(String),
     /// Something answers at the address, but no sqfgap server.
     #[error("{0} does not answer as a sqfgap server")]
-    Stranger(Url),
+    NotSqfgap(Url),
     /// The server said no, and asking again will not help.
     #[error("{}", .0.message)]
     Refused(Problem),
@@ -116,7 +116,7 @@ impl Api {
     pub(super) async fn submit(&self, lease: LeaseId, submission: &Submission) -> Result<Receipt, Failure> {
         let receipt: Receipt = self.call(Method::POST, &paths::result(lease), Some(submission)).await?;
         if !receipt.acknowledges(lease, submission) {
-            return Err(Failure::Passing("the receipt is for another result".into()));
+            return Err(Failure::Temporary("the receipt is for another result".into()));
         }
         Ok(receipt)
     }
@@ -133,12 +133,12 @@ impl Api {
         let mut request = self.http.request(method, format!("{}{route}", self.base())).bearer_auth(&self.key);
         let mut timeout = self.timeout;
         if let Some(body) = body {
-            let body = serde_json::to_vec(body).map_err(|error| passing(&error))?;
+            let body = serde_json::to_vec(body).map_err(|error| temporary(&error))?;
             timeout += Duration::from_secs(body.len() as u64 / SLOW_BYTES_PER_SECOND);
             request = request.header(CONTENT_TYPE, "application/json").body(body);
         }
         let outcome = self.send(request, timeout).await.and_then(|reply| reply.read());
-        if let Err(Failure::Passing(_)) = outcome {
+        if let Err(Failure::Temporary(_)) = outcome {
             // The server may have moved.
             self.base.replace(None);
         }
@@ -148,21 +148,21 @@ impl Api {
     /// Finds the server behind any redirects, of the route itself or else of the front page.
     async fn locate(&self) -> Result<Url, Failure> {
         match self.identify(&self.address).await {
-            Err(Failure::Stranger(_)) => match self.follow(self.address.clone()).await? {
-                (landing, _) if landing == self.address => Err(Failure::Stranger(landing)),
-                (landing, _) => self.identify(&address::parse(landing.as_str()).map_err(Failure::Passing)?).await,
+            Err(Failure::NotSqfgap(_)) => match self.follow(self.address.clone()).await? {
+                (landing, _) if landing == self.address => Err(Failure::NotSqfgap(landing)),
+                (landing, _) => self.identify(&address::parse(landing.as_str()).map_err(Failure::Temporary)?).await,
             },
             outcome => outcome,
         }
     }
 
     async fn identify(&self, base: &Url) -> Result<Url, Failure> {
-        let (url, reply) = self.follow(base.join(paths::SERVER).map_err(|error| passing(&error))?).await?;
+        let (url, reply) = self.follow(base.join(paths::SERVER).map_err(|error| temporary(&error))?).await?;
         let found = url.as_str().strip_suffix(paths::SERVER).and_then(|base| Url::parse(base).ok());
         match (reply.read::<ServerInfo>(), found) {
             (Ok(info), Some(found)) if info.is_sqfgap() => Ok(found),
-            (Err(failure @ Failure::Passing(_)), _) if reply.is_passing() => Err(failure),
-            _ => Err(Failure::Stranger(base.clone())),
+            (Err(failure @ Failure::Temporary(_)), _) if reply.is_temporary() => Err(failure),
+            _ => Err(Failure::NotSqfgap(base.clone())),
         }
     }
 
@@ -175,12 +175,12 @@ impl Api {
                 _ => return Ok((url, reply)),
             }
         }
-        Err(Failure::Stranger(self.address.clone()))
+        Err(Failure::NotSqfgap(self.address.clone()))
     }
 
     async fn send(&self, request: RequestBuilder, timeout: Duration) -> Result<Reply, Failure> {
         tokio::time::sleep_until(self.quiet_until.get()).await;
-        let exchange = async {
+        let attempt = async {
             let mut response = request.timeout(timeout).send().await?;
             let status = response.status();
             if let Some(wait) = retry_after(response.headers()).filter(|_| !status.is_success()) {
@@ -196,12 +196,14 @@ impl Api {
             }
             Ok(Reply { status, location, body })
         };
-        exchange.await.map_err(|error: reqwest::Error| match passing(&error) {
-            _ if error.is_timeout() => Failure::Passing(format!("no answer within {} s", timeout.as_secs_f64())),
+        attempt.await.map_err(|error: reqwest::Error| match temporary(&error) {
+            _ if error.is_timeout() => Failure::Temporary(format!("no answer within {} s", timeout.as_secs_f64())),
             // This is how the TLS library says that the other end speaks plain HTTP.
-            Failure::Passing(cause) if cause.contains("InvalidContentType") => Failure::Stranger(self.address.clone()),
-            Failure::Passing(cause) if cause.contains("certificate") => {
-                Failure::Passing(format!("{cause} (check the address, and this computer's clock)"))
+            Failure::Temporary(cause) if cause.contains("InvalidContentType") => {
+                Failure::NotSqfgap(self.address.clone())
+            }
+            Failure::Temporary(cause) if cause.contains("certificate") => {
+                Failure::Temporary(format!("{cause} (check the address, and this computer's clock)"))
             }
             failure => failure,
         })
@@ -210,26 +212,30 @@ impl Api {
 
 impl Reply {
     fn read<T: DeserializeOwned>(&self) -> Result<T, Failure> {
-        let foreign = |_| Failure::Passing(format!("the answer ({}) is not one of the sqfgap server's", self.status));
+        let foreign = |_| Failure::Temporary(format!("the answer ({}) is not one of the sqfgap server's", self.status));
         if self.status.is_success() {
             return serde_json::from_slice(&self.body).map_err(foreign);
         }
         let mut problem = serde_json::from_slice::<ErrorReply>(&self.body).map_err(foreign)?.error;
         problem.message = inline(problem.message.trim_end_matches('.'));
-        Err(if problem.remedy == Remedy::Retry { Failure::Passing(problem.message) } else { Failure::Refused(problem) })
+        Err(if problem.remedy == Remedy::Retry {
+            Failure::Temporary(problem.message)
+        } else {
+            Failure::Refused(problem)
+        })
     }
 
     /// Whether a proxy might answer so for a server that is merely away.
-    fn is_passing(&self) -> bool {
+    fn is_temporary(&self) -> bool {
         self.status.is_server_error()
             || matches!(self.status, StatusCode::TOO_MANY_REQUESTS | StatusCode::REQUEST_TIMEOUT)
     }
 }
 
 /// Only the innermost cause tells a person anything.
-fn passing(error: &(dyn Error + 'static)) -> Failure {
+fn temporary(error: &(dyn Error + 'static)) -> Failure {
     let cause = std::iter::successors(Some(error), |&error| error.source()).last().unwrap_or(error);
-    Failure::Passing(inline(&cause.to_string()))
+    Failure::Temporary(inline(&cause.to_string()))
 }
 
 /// A date is measured against the server's own clock, where it gives that.

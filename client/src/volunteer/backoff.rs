@@ -28,16 +28,16 @@ impl<'a> Backoff<'a> {
     }
 
     /// Repeats a request until the server grants it or refuses it for good.
-    pub(super) async fn persist<T>(&mut self, request: impl AsyncFn() -> Result<T, Failure>) -> Result<T, Problem> {
+    pub(super) async fn retry<T>(&mut self, request: impl AsyncFn() -> Result<T, Failure>) -> Result<T, Problem> {
         loop {
-            if let Some(answer) = self.settle(request().await).await {
+            if let Some(answer) = self.final_answer(request().await).await {
                 return answer;
             }
         }
     }
 
     /// The server's final answer, if `outcome` is one. Otherwise waits until the next attempt is due.
-    pub(super) async fn settle<T>(&mut self, outcome: Result<T, Failure>) -> Option<Result<T, Problem>> {
+    pub(super) async fn final_answer<T>(&mut self, outcome: Result<T, Failure>) -> Option<Result<T, Problem>> {
         let answer = match outcome {
             Ok(value) => Ok(value),
             Err(Failure::Refused(problem)) => Err(problem),

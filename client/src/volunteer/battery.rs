@@ -4,19 +4,19 @@ use std::time::Duration;
 
 use starship_battery::{Manager, State};
 
-use super::ledger::SharedLedger;
-use crate::pace::Switch;
+use super::queue::SharedQueue;
+use crate::throttle::Flag;
 
 const CHECK_INTERVAL: Duration = Duration::from_secs(5);
 
 /// Never returns.
-pub(super) async fn watch(ledger: &SharedLedger, paused: &Switch) {
+pub(super) async fn watch(queue: &SharedQueue, paused: &Flag) {
     loop {
         // Some firmware takes seconds to answer.
         let on_battery = tokio::task::spawn_blocking(is_discharging).await.unwrap_or(false);
         if on_battery != paused.is_on() {
             paused.set(on_battery);
-            ledger.send_modify(|ledger| ledger.on_battery = on_battery);
+            queue.send_modify(|queue| queue.on_battery = on_battery);
             match on_battery {
                 true => tracing::info!("Paused until the mains power is back. --on-battery run would search on."),
                 false => tracing::info!("The mains power is back."),

@@ -20,8 +20,8 @@ use sqfgap_protocol::{Lease, LeaseId, Submission};
 use url::Url;
 
 use super::address;
-use super::ledger::Course;
-use crate::files::{self, LoadError, Sealed};
+use super::mode::Mode;
+use crate::files::{self, LoadError, Stored};
 
 pub(super) struct StateFolder(PathBuf);
 
@@ -41,7 +41,7 @@ impl StateFolder {
         &self.0
     }
 
-    /// Claims the folder until the file is dropped or the process dies. `None` if another process has it.
+    /// Locks the folder until the file is dropped or the process dies. `None` if another process has it.
     pub(super) fn lock(&self) -> anyhow::Result<Option<File>> {
         let path = self.0.join("lock");
         let failed = || format!("cannot lock {}", path.display());
@@ -57,17 +57,18 @@ impl StateFolder {
         }
     }
 
-    /// Asks the process that holds the lock to change course. A file does what a signal would, on every system.
-    pub(super) fn request(&self, course: Course) -> anyhow::Result<()> {
+    /// Asks the process that holds the lock to change mode. A file does what a signal would, on every system.
+    pub(super) fn request(&self, mode: Mode) -> anyhow::Result<()> {
         let path = self.0.join("request");
         // Not private, because an administrator may be asking a service that runs under another account.
-        fs::write(&path, serde_json::to_vec(&course)?).with_context(|| format!("cannot write {}", path.display()))
+        fs::write(&path, serde_json::to_vec(&mode)?).with_context(|| format!("cannot write {}", path.display()))
     }
 
-    pub(super) fn take_request(&self) -> Option<Course> {
+    pub(super) fn take_request(&self) -> Option<Mode> {
         let path = self.0.join("request");
-        let course = serde_json::from_slice(&fs::read(&path).ok()?).ok()?;
-        fs::remove_file(path).ok().and(course)
+        let mode = serde_json::from_slice(&fs::read(&path).ok()?).ok()?;
+        fs::remove_file(path).ok()?;
+        Some(mode)
     }
 
     pub(super) fn for_server(&self, server: &Url) -> anyhow::Result<ServerFolder> {
@@ -87,17 +88,17 @@ fn create_private(path: &Path) -> anyhow::Result<()> {
 
 /// A finished result on its way to the server.
 #[derive(Clone, Serialize, Deserialize)]
-pub(super) struct Parcel {
+pub(super) struct UnsentResult {
     pub(super) lease: LeaseId,
     pub(super) submission: Submission,
 }
 
-impl Sealed for Parcel {
+impl Stored for UnsentResult {
     const KIND: &str = "result";
     const VERSION: u32 = 1;
 }
 
-impl Sealed for Lease {
+impl Stored for Lease {
     const KIND: &str = "lease";
     const VERSION: u32 = 1;
 }
@@ -119,17 +120,19 @@ impl ServerFolder {
         self.0.join("units").join(format!("{lease}.lease"))
     }
 
-    fn result_file(&self, shelf: &str, lease: LeaseId) -> PathBuf {
-        self.0.join(shelf).join(format!("{lease}.result"))
+    fn result_file(&self, subfolder: &str, lease: LeaseId) -> PathBuf {
+        self.0.join(subfolder).join(format!("{lease}.result"))
     }
 
     /// The units that an earlier run left unfinished, those begun first, and the results that it left undelivered.
-    pub(super) fn leftovers(&self) -> anyhow::Result<(Vec<Lease>, Vec<Parcel>)> {
-        let parcels: Vec<Parcel> = load_all(&self.0.join("outbox"), "result", "its unit will be searched again")?;
-        parcels.iter().for_each(|parcel| self.forget_unit(parcel.lease));
+    pub(super) fn saved_work(&self) -> anyhow::Result<(Vec<Lease>, Vec<UnsentResult>)> {
+        let results: Vec<UnsentResult> = load_all(&self.0.join("outbox"), "result", "its unit will be searched again")?;
+        for result in &results {
+            self.forget_unit(result.lease);
+        }
         let mut leases: Vec<Lease> = load_all(&self.0.join("units"), "lease", "the server will be asked for its unit")?;
         leases.sort_by_key(|lease| (!self.checkpoint_file(lease.id).exists(), lease.unit.from));
-        Ok((leases, parcels))
+        Ok((leases, results))
     }
 
     pub(super) fn keep_lease(&self, lease: &Lease) {
@@ -144,10 +147,10 @@ impl ServerFolder {
     }
 
     /// Puts a result in the outbox, in place of its unit, and says whether that worked.
-    pub(super) fn keep_result(&self, parcel: &Parcel) -> bool {
-        let saved = parcel.save(&self.result_file("outbox", parcel.lease));
+    pub(super) fn keep_result(&self, result: &UnsentResult) -> bool {
+        let saved = result.save(&self.result_file("outbox", result.lease));
         match &saved {
-            Ok(()) => self.forget_unit(parcel.lease),
+            Ok(()) => self.forget_unit(result.lease),
             Err(error) => tracing::warn!(
                 "Cannot save the result in {}: {error}. It will be sent from memory; keep the client running until then.",
                 self.0.display()
@@ -162,15 +165,15 @@ impl ServerFolder {
     }
 
     /// Keeps a copy of a result that the server will not take, and says where.
-    pub(super) fn shelve_refused(&self, parcel: &Parcel) -> anyhow::Result<PathBuf> {
-        let path = self.result_file("refused", parcel.lease);
+    pub(super) fn keep_refused(&self, result: &UnsentResult) -> anyhow::Result<PathBuf> {
+        let path = self.result_file("refused", result.lease);
         create_private(&self.0.join("refused"))?;
-        parcel.save(&path)?;
+        result.save(&path)?;
         Ok(path)
     }
 }
 
-fn load_all<T: Sealed>(folder: &Path, extension: &str, if_damaged: &str) -> anyhow::Result<Vec<T>> {
+fn load_all<T: Stored>(folder: &Path, extension: &str, if_damaged: &str) -> anyhow::Result<Vec<T>> {
     let mut values = Vec::new();
     for entry in fs::read_dir(folder).with_context(|| format!("cannot read the folder {}", folder.display()))? {
         let path = entry?.path();

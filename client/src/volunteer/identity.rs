@@ -9,9 +9,9 @@ use sqfgap_protocol::{Computer, ErrorCode, Problem, Volunteer, check_key};
 use super::api::{Api, Failure};
 use super::backoff::Backoff;
 use super::folder::ServerFolder;
-use super::report;
-use crate::files::{self, LoadError, Sealed};
-use crate::usage;
+use super::messages;
+use crate::files::{self, LoadError, Stored};
+use crate::usage::usage;
 
 #[derive(Clone, PartialEq, Serialize, Deserialize)]
 struct Registration {
@@ -22,7 +22,7 @@ struct Registration {
     name: Option<String>,
 }
 
-impl Sealed for Registration {
+impl Stored for Registration {
     const KIND: &str = "registration";
     const VERSION: u32 = 1;
 }
@@ -89,16 +89,14 @@ impl Identity {
     }
 
     /// Signs in, registering or renaming as needed, and greets the volunteer.
-    pub(super) async fn introduce(&self, api: &Api, mut backoff: Backoff<'_>) -> anyhow::Result<()> {
+    pub(super) async fn sign_in(&self, api: &Api, mut backoff: Backoff<'_>) -> anyhow::Result<()> {
         let known = loop {
             match api.me().await {
-                // Where a server has been before, a stranger is a passing thing, such as a hotel's login page.
-                Err(stranger @ Failure::Stranger(_)) if !self.registration.accepted => {
-                    bail!(
-                        "{stranger}; check the address against the project's front page, http:// or https:// included"
-                    )
+                // Where a server has been before, anything else will pass, as a hotel's login page does.
+                Err(other @ Failure::NotSqfgap(_)) if !self.registration.accepted => {
+                    bail!("{other}; check the address against the project's front page, http:// or https:// included")
                 }
-                outcome => match backoff.settle(outcome).await {
+                outcome => match backoff.final_answer(outcome).await {
                     Some(answer) => break answer,
                     None => continue,
                 },
@@ -110,13 +108,13 @@ impl Identity {
             Err(problem) if problem.code == ErrorCode::BadKey && self.may_register() => {
                 self.register(api, &mut backoff).await?
             }
-            Err(problem) => return Err(report::refusal(problem)),
+            Err(problem) => return Err(messages::refusal(problem)),
         };
         registration.name = self.wanted_name.clone().or(registration.name);
         if let Err(error) = self.store(&registration) {
             tracing::warn!("Cannot save the registration beside {}: {error}.", self.key_file.display());
         }
-        report::greeting(&volunteer, &api.base(), (!self.registration.accepted).then_some(&self.key_file));
+        messages::greeting(&volunteer, &api.base(), (!self.registration.accepted).then_some(&self.key_file));
         Ok(())
     }
 
@@ -128,7 +126,7 @@ impl Identity {
     async fn register(&self, api: &Api, backoff: &mut Backoff<'_>) -> anyhow::Result<Volunteer> {
         loop {
             let name = self.wanted_name.clone().unwrap_or_else(|| format!("volunteer-{}", random_hex::<3>()));
-            match backoff.persist(async || api.register(&name).await).await {
+            match backoff.retry(async || api.register(&name).await).await {
                 Err(problem) if problem.code == ErrorCode::NameTaken && self.wanted_name.is_none() => continue,
                 answer => return answer.map_err(|problem| name_refusal(problem, &name)),
             }
@@ -138,7 +136,7 @@ impl Identity {
     async fn rename(&self, api: &Api, backoff: &mut Backoff<'_>, volunteer: Volunteer) -> anyhow::Result<Volunteer> {
         match &self.wanted_name {
             Some(name) if *name != volunteer.name && self.wanted_name != self.registration.name => {
-                backoff.persist(async || api.rename(name).await).await.map_err(|problem| name_refusal(problem, name))
+                backoff.retry(async || api.rename(name).await).await.map_err(|problem| name_refusal(problem, name))
             }
             _ => Ok(volunteer),
         }
@@ -163,7 +161,7 @@ fn name_refusal(problem: Problem, name: &str) -> anyhow::Error {
                 "the name \"{name}\" is taken; choose another with --name or, if it is yours, give its key with --key"
             )
         }
-        _ => report::refusal(problem),
+        _ => messages::refusal(problem),
     }
 }
 

@@ -4,11 +4,12 @@ mod address;
 mod api;
 mod backoff;
 mod battery;
-mod exchange;
+mod connection;
 mod folder;
 mod identity;
-mod ledger;
-mod report;
+mod messages;
+mod mode;
+mod queue;
 mod searcher;
 mod settings;
 
@@ -19,16 +20,18 @@ use anyhow::{anyhow, bail};
 use url::Url;
 
 use self::api::Api;
-use self::exchange::Exchange;
+use self::connection::Connection;
 use self::folder::{ServerFolder, StateFolder};
 use self::identity::Identity;
-use self::ledger::{Assignment, Course, Ledger, SharedLedger};
+use self::mode::Mode;
+use self::queue::{LeasedUnit, SharedQueue, WorkQueue};
 use self::searcher::Searcher;
 use self::settings::{Choices, OnBattery, Priority, Settings};
-use crate::checkpoint::Interval;
 use crate::options::{SimdChoice, parse_seconds};
-use crate::pace::{Pace, Switch};
-use crate::{human, signals, usage};
+use crate::run::SavePeriod;
+use crate::throttle::{Flag, Throttle};
+use crate::usage::usage;
+use crate::{human, signals};
 
 /// How often to look for a signal or a request.
 const WATCH_INTERVAL: Duration = Duration::from_millis(200);
@@ -71,7 +74,7 @@ struct Tuning {
     #[command(flatten)]
     simd: SimdChoice,
     #[command(flatten)]
-    interval: Interval,
+    interval: SavePeriod,
     /// Seconds to wait for the server's answer
     #[arg(long, env = "SQFGAP_TIMEOUT_SECONDS", value_name = "S", default_value = "30", value_parser = parse_seconds)]
     timeout_seconds: Duration,
@@ -81,24 +84,24 @@ struct Tuning {
 }
 
 impl Args {
-    fn course(&self) -> anyhow::Result<Course> {
+    fn mode(&self) -> anyhow::Result<Mode> {
         match (self.finish, self.hand_back) {
             (true, true) => Err(usage("choose one of --finish and --hand-back")),
-            (true, false) => Ok(Course::Finish),
-            (false, true) => Ok(Course::HandBack),
+            (true, false) => Ok(Mode::Finish),
+            (false, true) => Ok(Mode::HandBack),
             (false, false) if self.server.is_none() => {
                 Err(usage("name the project to volunteer for with --server URL"))
             }
-            (false, false) => Ok(Course::Work),
+            (false, false) => Ok(Mode::Work),
         }
     }
 }
 
 pub(crate) fn run(args: Args) -> anyhow::Result<()> {
-    let course = args.course()?;
+    let mode = args.mode()?;
     let simd = args.tuning.simd.resolve()?;
     let state = StateFolder::open(args.state_dir)?;
-    let Some(_lock) = state.lock()? else { return pass_on(course, &state) };
+    let Some(_lock) = state.lock()? else { return pass_on(mode, &state) };
     let Some(server) = args.server else {
         let folder = state.path().display();
         return Err(usage(format!("no client is running in {folder}; add --server URL to do this without one")));
@@ -108,25 +111,25 @@ pub(crate) fn run(args: Args) -> anyhow::Result<()> {
     let folder = state.for_server(&server)?;
     let settings = Settings::update(&folder.file("settings.json"), args.choices)?;
     let identity = Identity::load(&folder, args.key, args.name)?;
-    let ledger = SharedLedger::new(recover(&folder, course)?);
-    let pace = Pace {
+    let queue = SharedQueue::new(recover(&folder, mode)?);
+    let throttle = Throttle {
         threads: settings.threads(),
         lowest_priority: settings.priority == Priority::Lowest,
         cpu_percent: settings.cpu_percent,
-        paused: Switch::default(),
+        paused: Flag::default(),
     };
-    tracing::info!("Volunteering for {server} with {}.", describe(&pace));
+    tracing::info!("Volunteering for {server} with {}.", describe(&throttle));
 
-    let exchange = Exchange {
+    let connection = Connection {
         api: Api::new(server, identity.key().to_owned(), args.tuning.timeout_seconds)?,
-        ledger: ledger.clone(),
+        queue: queue.clone(),
         folder: folder.clone(),
         computer: identity.computer(settings.computer),
         longest_delay: args.tuning.max_retry_seconds,
         exit_when_idle: args.exit_when_idle,
     };
-    let paused = pace.paused.clone();
-    let searcher = Searcher { ledger: ledger.clone(), folder, pace, simd, interval: args.tuning.interval };
+    let paused = throttle.paused.clone();
+    let searcher = Searcher { queue: queue.clone(), folder, throttle, simd, interval: args.tuning.interval };
     let runtime = tokio::runtime::Builder::new_current_thread().enable_all().build()?;
     let handle = runtime.handle().clone();
     let mut searching = runtime.spawn_blocking(move || searcher.run(&handle));
@@ -134,76 +137,76 @@ pub(crate) fn run(args: Args) -> anyhow::Result<()> {
     let outcome = runtime.block_on(async {
         let talk = async {
             tokio::select! {
-                outcome = identity.introduce(&exchange.api, exchange.backoff("reach the server")) => outcome?,
-                () = exchange.wound_down() => return Ok(()),
+                outcome = identity.sign_in(&connection.api, connection.backoff("reach the server")) => outcome?,
+                () = connection.done() => return Ok(()),
             }
-            exchange.run().await
+            connection.run().await
         };
         let outcome = tokio::select! {
             outcome = talk => outcome,
             ended = &mut searching => return ended.map_err(|_| anyhow!("the search failed; please report the message above"))?,
-            () = watch_for_stop(&stop, &state, &ledger) => Ok(()),
-            () = battery::watch(&ledger, &paused), if settings.on_battery == OnBattery::Pause => Ok(()),
+            () = watch_for_stop(&stop, &state, &queue) => Ok(()),
+            () = battery::watch(&queue, &paused), if settings.on_battery == OnBattery::Pause => Ok(()),
         };
-        ledger.send_modify(|ledger| ledger.closing = true);
+        queue.send_modify(|queue| queue.closing = true);
         let _ = tokio::time::timeout(SAVE_TIME, searching).await;
         outcome
     });
     // A name lookup or a disk may hang, and must not hold up the exit.
     runtime.shutdown_background();
-    if let undelivered @ 1.. = ledger.borrow().outbox.len() {
+    if let undelivered @ 1.. = queue.borrow().outbox.len() {
         tracing::info!("{} will be delivered on the next start.", human::counted(undelivered, "result"));
     }
     outcome
 }
 
-/// Hands a change of course to the process that has the state folder.
-fn pass_on(course: Course, state: &StateFolder) -> anyhow::Result<()> {
-    if course == Course::Work {
+/// Hands a change of mode to the process that has the state folder.
+fn pass_on(mode: Mode, state: &StateFolder) -> anyhow::Result<()> {
+    if mode == Mode::Work {
         let folder = state.path().display();
         bail!(
             "another sqfgap-client is running in {folder}; stop it, or give this one its own folder with --state-dir"
         );
     }
-    state.request(course)?;
-    tracing::info!("The running client will {}.", intention(course));
+    state.request(mode)?;
+    tracing::info!("The running client will {}.", intention(mode));
     Ok(())
 }
 
-fn intention(course: Course) -> &'static str {
-    match course {
-        Course::Work => "go on",
-        Course::Finish => "finish its unit, deliver it, and stop",
-        Course::HandBack => "hand its unit back and stop",
+fn intention(mode: Mode) -> &'static str {
+    match mode {
+        Mode::Work => "go on",
+        Mode::Finish => "finish its unit, deliver it, and stop",
+        Mode::HandBack => "hand its unit back and stop",
     }
 }
 
-/// A ledger of the work that an earlier run left.
-fn recover(folder: &ServerFolder, course: Course) -> anyhow::Result<Ledger> {
-    let (leases, parcels) = folder.leftovers()?;
-    let mut ledger = Ledger::default();
-    ledger.outbox.extend(parcels);
+/// A queue of the work that an earlier run left.
+fn recover(folder: &ServerFolder, mode: Mode) -> anyhow::Result<WorkQueue> {
+    let (leases, results) = folder.saved_work()?;
+    let mut queue = WorkQueue::default();
+    queue.outbox.extend(results);
     for lease in leases {
-        match Assignment::try_from(lease) {
-            Ok(assignment) => ledger.units.push_back(assignment),
-            Err(_) => ledger.returns.push_back(lease.id),
+        match LeasedUnit::try_from(lease) {
+            Ok(leased) => queue.units.push_back(leased),
+            Err(_) => queue.returns.push_back(lease.id),
         }
     }
-    ledger.set_course(course);
-    Ok(ledger)
+    queue.set_mode(mode);
+    Ok(queue)
 }
 
-fn describe(pace: &Pace) -> String {
-    let threads = human::counted(pace.threads, "thread");
-    if pace.cpu_percent == 100 { threads } else { format!("{threads} at {}%", pace.cpu_percent) }
+fn describe(throttle: &Throttle) -> String {
+    let threads = human::counted(throttle.threads, "thread");
+    if throttle.cpu_percent == 100 { threads } else { format!("{threads} at {}%", throttle.cpu_percent) }
 }
 
-/// Returns on a signal. Until then it enters other processes' requests in the ledger.
-async fn watch_for_stop(stop: &Switch, state: &StateFolder, ledger: &SharedLedger) {
+/// Returns on a signal. Until then it enters other processes' requests in the queue.
+async fn watch_for_stop(stop: &Flag, state: &StateFolder, queue: &SharedQueue) {
     while !stop.is_on() {
-        if let Some(course) = state.take_request() {
-            tracing::info!("As asked, the client will {}.", intention(course));
-            ledger.send_modify(|ledger| ledger.set_course(course));
+        if let Some(mode) = state.take_request() {
+            tracing::info!("As asked, the client will {}.", intention(mode));
+            queue.send_modify(|queue| queue.set_mode(mode));
         }
         tokio::time::sleep(WATCH_INTERVAL).await;
     }

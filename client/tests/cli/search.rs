@@ -47,12 +47,14 @@ fn streamed_output_ascends_and_is_whole_on_many_threads() {
 
 #[test]
 fn an_endless_listing_starts_at_once_and_ends_quietly_with_its_reader() {
-    let mut search = command(&["search", "1", "1e18", "--min-length", "1"]);
-    let mut child = search.stdout(Stdio::piped()).stderr(Stdio::piped()).spawn().unwrap();
-    let lines: Vec<_> = BufReader::new(child.stdout.take().unwrap()).lines().take(2).map(Result::unwrap).collect();
-    assert_eq!(lines, ["4 1", "8 2"]);
-    let output = child.wait_with_output().unwrap();
-    assert_eq!((output.status.code(), output.stderr), (Some(0), Vec::new()));
+    for (format, first_lines) in [("text", ["4 1", "8 2"]), ("csv", ["start,length", "4,1"])] {
+        let mut search = command(&["search", "1", "1e18", "--min-length", "1", "--format", format]);
+        let mut child = search.stdout(Stdio::piped()).stderr(Stdio::piped()).spawn().unwrap();
+        let lines: Vec<_> = BufReader::new(child.stdout.take().unwrap()).lines().take(2).map(Result::unwrap).collect();
+        assert_eq!(lines, first_lines);
+        let output = child.wait_with_output().unwrap();
+        assert_eq!((output.status.code(), output.stderr), (Some(0), Vec::new()));
+    }
 }
 
 #[test]

@@ -14,10 +14,10 @@ use anyhow::{Context, anyhow, bail};
 use sqfgap_core::search::Search;
 use sqfgap_core::{Gap, count_non_squarefree_while};
 
-use crate::pace::{Pace, Switch};
+use crate::throttle::{Flag, Throttle};
 
-/// How long [`Crew::next`] waits, and so how soon its caller notices a request to stop.
-const PATIENCE: Duration = Duration::from_millis(50);
+/// How long [`Pool::next`] waits, and so how soon its caller notices a request to stop.
+const POLL_INTERVAL: Duration = Duration::from_millis(50);
 
 pub(crate) enum Job {
     /// Count the range's non-square-free integers.
@@ -30,35 +30,41 @@ pub(crate) enum Finished {
     Task(u64, Vec<Gap>),
 }
 
-pub(crate) struct Crew {
+pub(crate) struct Pool {
     shared: Arc<Shared>,
     reports: Receiver<anyhow::Result<Finished>>,
 }
 
 struct Shared {
     search: Arc<Search>,
-    pace: Pace,
+    throttle: Throttle,
     jobs: Mutex<Box<dyn Iterator<Item = Job> + Send>>,
     /// Tasks from this one on must wait.
-    horizon: AtomicU64,
-    dismissed: Switch,
+    task_limit: AtomicU64,
+    stopped: Flag,
 }
 
-impl Crew {
-    /// Starts on `jobs`, in their order, holding back the tasks from `horizon` on.
+impl Pool {
+    /// Starts on `jobs`, in their order, holding back the tasks from `task_limit` on.
     pub(crate) fn start(
         search: Arc<Search>,
-        pace: &Pace,
+        throttle: &Throttle,
         jobs: impl Iterator<Item = Job> + Send + 'static,
-        horizon: u64,
+        task_limit: u64,
     ) -> anyhow::Result<Self> {
-        let threads = search.task_count().saturating_add(1).min(pace.threads as u64);
+        let threads = search.task_count().saturating_add(1).min(throttle.threads as u64);
         let (sender, reports) = mpsc::channel();
         let jobs = Mutex::new(Box::new(jobs) as _);
-        let shared = Shared { search, pace: pace.clone(), jobs, horizon: horizon.into(), dismissed: Switch::default() };
-        let crew = Self { shared: Arc::new(shared), reports };
+        let shared = Shared {
+            search,
+            throttle: throttle.clone(),
+            jobs,
+            task_limit: task_limit.into(),
+            stopped: Flag::default(),
+        };
+        let pool = Self { shared: Arc::new(shared), reports };
         for _ in 0..threads {
-            let (shared, sender) = (crew.shared.clone(), sender.clone());
+            let (shared, sender) = (pool.shared.clone(), sender.clone());
             let work = move || {
                 if catch_unwind(AssertUnwindSafe(|| shared.work(&sender))).is_err() {
                     let _ = sender.send(Err(anyhow!("a search thread failed; please report the message above")));
@@ -66,17 +72,17 @@ impl Crew {
             };
             std::thread::Builder::new().name("search".into()).spawn(work).context("cannot start a search thread")?;
         }
-        Ok(crew)
+        Ok(pool)
     }
 
-    /// Lets the tasks below `horizon` start.
-    pub(crate) fn advance(&self, horizon: u64) {
-        self.shared.horizon.store(horizon, Relaxed);
+    /// Lets the tasks below `task_limit` start.
+    pub(crate) fn advance(&self, task_limit: u64) {
+        self.shared.task_limit.store(task_limit, Relaxed);
     }
 
     /// The next job to finish, if one does so soon. Call it only while jobs are outstanding.
     pub(crate) fn next(&self) -> anyhow::Result<Option<Finished>> {
-        match self.reports.recv_timeout(PATIENCE) {
+        match self.reports.recv_timeout(POLL_INTERVAL) {
             Ok(report) => report.map(Some),
             Err(RecvTimeoutError::Timeout) => Ok(None),
             Err(RecvTimeoutError::Disconnected) => bail!("the search threads ended before the search did"),
@@ -84,16 +90,16 @@ impl Crew {
     }
 }
 
-impl Drop for Crew {
+impl Drop for Pool {
     fn drop(&mut self) {
-        self.shared.dismissed.set(true);
+        self.shared.stopped.set(true);
     }
 }
 
 impl Shared {
-    /// Works until the jobs run out or the crew is dismissed.
+    /// Works until the jobs run out or the pool is stopped.
     fn work(&self, reports: &Sender<anyhow::Result<Finished>>) -> Option<()> {
-        let mut keep_going = self.pace.govern(&self.dismissed);
+        let mut keep_going = self.throttle.apply(&self.stopped);
         let mut worker = self.search.worker();
         while keep_going() {
             let job = self.jobs.lock().ok()?.next()?;
@@ -104,7 +110,7 @@ impl Shared {
                     count.map(Finished::Count).map_err(Into::into)
                 }
                 Job::Task(task) => {
-                    while task >= self.horizon.load(Relaxed) && keep_going() {
+                    while task >= self.task_limit.load(Relaxed) && keep_going() {
                         std::thread::sleep(Duration::from_millis(2));
                     }
                     Ok(Finished::Task(task, worker.run(task, &mut keep_going)?))

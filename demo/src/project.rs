@@ -1,7 +1,7 @@
 //! The demo's processes, and the folder that they work in.
 //!
 //! Both programs are a thin `main` over a library, so this binary links the two libraries and starts copies of itself
-//! to play them. One `cargo run` thus builds everything.
+//! to run them. One `cargo run` thus builds everything.
 
 use std::fs::{self, File};
 use std::net::{SocketAddr, TcpListener};
@@ -11,18 +11,18 @@ use std::time::Duration;
 use anyhow::{Context, bail, ensure};
 use serde_json::Value;
 
-const PART: &str = "SQFGAP_DEMO_PART";
+const PROGRAM: &str = "SQFGAP_DEMO_PROGRAM";
 const DATABASE: &str = "sqlite://sqfgap.db";
 
 /// Runs the server or the client, if this process was started to be one.
-pub(crate) fn play_part() -> Option<ExitCode> {
-    match std::env::var(PART).ok()?.as_str() {
+pub(crate) fn run_as_child() -> Option<ExitCode> {
+    match std::env::var(PROGRAM).ok()?.as_str() {
         "server" => Some(sqfgap_server::run()),
         _ => Some(sqfgap_client::run()),
     }
 }
 
-pub(crate) struct Stage {
+pub(crate) struct Project {
     processes: Vec<(String, Child)>,
     folder: tempfile::TempDir,
     address: SocketAddr,
@@ -30,7 +30,7 @@ pub(crate) struct Stage {
     http: reqwest::Client,
 }
 
-impl Stage {
+impl Project {
     /// Starts the server in a new temporary folder, and waits until it answers.
     pub(crate) async fn open(listen: Option<SocketAddr>) -> anyhow::Result<Self> {
         let listener = match listen {
@@ -45,14 +45,14 @@ impl Stage {
         let http = reqwest::Client::builder().no_proxy().tls_certs_only([]).timeout(Duration::from_secs(60)).build()?;
         let folder = tempfile::Builder::new().prefix("sqfgap-demo-").tempdir()?;
         let token = hex::encode(rand::random::<[u8; 16]>());
-        let mut stage = Self { processes: Vec::new(), folder, address, token, http };
+        let mut project = Self { processes: Vec::new(), folder, address, token, http };
 
         let flags = ["--listen", &address.to_string(), "--database", DATABASE, "--retry-seconds", "1"];
-        stage.start("server", "server", &flags)?;
-        while stage.get("status").await.is_err() {
-            stage.wait(Duration::from_millis(50)).await?;
+        project.start("server", "server", &flags)?;
+        while project.get("status").await.is_err() {
+            project.wait(Duration::from_millis(50)).await?;
         }
-        Ok(stage)
+        Ok(project)
     }
 
     pub(crate) fn url(&self) -> String {
@@ -102,26 +102,26 @@ impl Stage {
         Ok(reply)
     }
 
-    fn start(&mut self, name: &str, part: &str, flags: &[&str]) -> anyhow::Result<()> {
+    fn start(&mut self, name: &str, program: &str, flags: &[&str]) -> anyhow::Result<()> {
         let log = File::create(self.folder.path().join(format!("{name}.log")))?;
-        let process = self.command(part, flags)?.stdout(log.try_clone()?).stderr(log).spawn()?;
+        let process = self.command(program, flags)?.stdout(log.try_clone()?).stderr(log).spawn()?;
         self.processes.push((name.into(), process));
         Ok(())
     }
 
-    fn command(&self, part: &str, flags: &[&str]) -> anyhow::Result<Command> {
+    fn command(&self, program: &str, flags: &[&str]) -> anyhow::Result<Command> {
         let mut command = Command::new(std::env::current_exe()?);
         // The user's own settings, such as a key, are meant for a real project.
         for (name, _) in std::env::vars_os().filter(|(name, _)| name.to_string_lossy().starts_with("SQFGAP_")) {
             command.env_remove(name);
         }
-        command.args(flags).env(PART, part).env("SQFGAP_ADMIN_TOKEN", &self.token);
+        command.args(flags).env(PROGRAM, program).env("SQFGAP_ADMIN_TOKEN", &self.token);
         command.current_dir(&self.folder).stdin(Stdio::null());
         Ok(command)
     }
 }
 
-impl Drop for Stage {
+impl Drop for Project {
     fn drop(&mut self) {
         for (_, process) in &mut self.processes {
             let _ = process.kill();

@@ -5,8 +5,8 @@ use std::sync::atomic::AtomicBool;
 use std::sync::atomic::Ordering::Relaxed;
 use std::time::{Duration, Instant};
 
-/// The longest that a resting thread sleeps before it looks at the switches again.
-const NAP: Duration = Duration::from_millis(50);
+/// The longest that a resting thread sleeps before it looks at the flags again.
+const LONGEST_SLEEP: Duration = Duration::from_millis(50);
 /// A capped thread works this long between rests: too briefly for a fan to follow.
 const BURST: Duration = Duration::from_millis(20);
 /// A longer burst means that the thread was not running at all, so it owes no rest for the excess.
@@ -14,9 +14,9 @@ const LONGEST_BURST: Duration = Duration::from_millis(500);
 
 /// A flag that threads share.
 #[derive(Clone, Default)]
-pub(crate) struct Switch(Arc<AtomicBool>);
+pub(crate) struct Flag(Arc<AtomicBool>);
 
-impl Switch {
+impl Flag {
     pub(crate) fn set(&self, on: bool) {
         self.0.store(on, Relaxed);
     }
@@ -27,21 +27,21 @@ impl Switch {
 }
 
 #[derive(Clone)]
-pub(crate) struct Pace {
+pub(crate) struct Throttle {
     pub(crate) threads: usize,
     pub(crate) lowest_priority: bool,
-    /// The share of the time that each thread works, from 1 to 100.
+    /// The part of the time that each thread works, from 1 to 100.
     pub(crate) cpu_percent: u8,
-    pub(crate) paused: Switch,
+    pub(crate) paused: Flag,
 }
 
-impl Pace {
-    pub(crate) fn flat_out(threads: usize) -> Self {
-        Self { threads, lowest_priority: false, cpu_percent: 100, paused: Switch::default() }
+impl Throttle {
+    pub(crate) fn unlimited(threads: usize) -> Self {
+        Self { threads, lowest_priority: false, cpu_percent: 100, paused: Flag::default() }
     }
 
-    /// Sets up the calling thread. The function returned rests as the pace demands, and says whether to go on.
-    pub(crate) fn govern(&self, stop: &Switch) -> impl FnMut() -> bool {
+    /// Sets up the calling thread. The function returned rests as the throttle demands, and says whether to go on.
+    pub(crate) fn apply(&self, stop: &Flag) -> impl FnMut() -> bool {
         if self.lowest_priority
             && let Err(error) = thread_priority::set_current_thread_priority(thread_priority::ThreadPriority::Min)
         {
@@ -54,9 +54,9 @@ impl Pace {
                 let rested_at = Instant::now() + rest_after(worked, self.cpu_percent);
                 while !stop.is_on() {
                     match rested_at.saturating_duration_since(Instant::now()) {
-                        _ if self.paused.is_on() => std::thread::sleep(NAP),
+                        _ if self.paused.is_on() => std::thread::sleep(LONGEST_SLEEP),
                         Duration::ZERO => break,
-                        rest => std::thread::sleep(rest.min(NAP)),
+                        rest => std::thread::sleep(rest.min(LONGEST_SLEEP)),
                     }
                 }
                 working_since = Instant::now();
@@ -79,9 +79,9 @@ mod tests {
         assert_eq!([100, 50, 25].map(|percent| rest_after(BURST, percent)), [Duration::ZERO, BURST, 3 * BURST]);
         assert_eq!(rest_after(Duration::from_secs(8 * 3600), 50), LONGEST_BURST);
 
-        let (pace, stop) = (Pace { cpu_percent: 10, ..Pace::flat_out(1) }, Switch::default());
+        let (throttle, stop) = (Throttle { cpu_percent: 10, ..Throttle::unlimited(1) }, Flag::default());
         let started = Instant::now();
-        let mut keep_going = pace.govern(&stop);
+        let mut keep_going = throttle.apply(&stop);
         std::thread::sleep(BURST);
         assert!(keep_going());
         assert!(started.elapsed() >= 10 * BURST);
@@ -89,11 +89,11 @@ mod tests {
 
     #[test]
     fn a_paused_thread_waits_until_it_is_stopped() {
-        let (pace, stop) = (Pace::flat_out(1), Switch::default());
-        pace.paused.set(true);
+        let (throttle, stop) = (Throttle::unlimited(1), Flag::default());
+        throttle.paused.set(true);
         std::thread::scope(|scope| {
             let thread = scope.spawn(|| {
-                let mut keep_going = pace.govern(&stop);
+                let mut keep_going = throttle.apply(&stop);
                 std::thread::sleep(BURST);
                 keep_going()
             });
