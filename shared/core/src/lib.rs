@@ -6,6 +6,8 @@ pub mod bounds;
 mod count;
 pub mod density;
 mod descent;
+mod digest;
+mod fault;
 mod marmet;
 mod number;
 mod primes;
@@ -17,6 +19,7 @@ mod seeded;
 mod sieve;
 mod simd;
 mod squarefree;
+mod tasks;
 pub mod verify;
 
 pub use count::{count_non_squarefree, count_non_squarefree_while};

@@ -3,10 +3,16 @@
 //! It shares nothing with the descent but the prime table, so that each checks the other. The squares of 2 to 7 are
 //! copied from a pattern, the middling ones are struck segment by segment, and the multiples of the rest are listed
 //! once a task: by prime up to about the cube root, and by cofactor above it.
+//!
+//! A task digests its gaps, and every bit of its bitmap.
 
 use std::sync::LazyLock;
 
+use crate::digest::Digest;
+use crate::fault::Fault;
 use crate::primes::{PRIME_TABLE_LIMIT, cube_root, primes_between};
+use crate::search::Simd;
+use crate::tasks::{EqualTasks, Findings, RunOptions, TaskList, TaskRunner};
 use crate::{Gap, SearchRange, is_squarefree};
 
 /// 32 KB of bits: a segment stays in the first-level cache.
@@ -19,6 +25,8 @@ const PATTERN_WORDS: usize = 9 * 25 * 49;
 /// Steps of the listing between two polls for cancellation.
 const POLL_STEPS: u64 = 1 << 16;
 
+const KIND: &str = "sieve";
+
 static PATTERN: LazyLock<Vec<u64>> = LazyLock::new(|| {
     let mut words = vec![0; PATTERN_WORDS];
     for square in [4, 9, 25, 49] {
@@ -29,8 +37,7 @@ static PATTERN: LazyLock<Vec<u64>> = LazyLock::new(|| {
 
 /// A range cut into tasks of equal width.
 pub(crate) struct SievePlan {
-    range: SearchRange,
-    pub(crate) task_width: u128,
+    tasks: EqualTasks,
 }
 
 impl SievePlan {
@@ -38,29 +45,50 @@ impl SievePlan {
         // Wide enough to repay the listing, but short gaps are so many that their tasks must be narrow to fit in memory.
         let repays_listing = (u128::from(cube_root(range.to())) << 8).max(1 << 22);
         let fits_in_memory = 1 << (17 + 2 * range.min_length().min(8));
-        Self { range, task_width: (range.width() / 256).max(repays_listing).min(fits_in_memory) }
+        Self { tasks: EqualTasks { range, width: (range.width() / 256).max(repays_listing).min(fits_in_memory) } }
     }
 
     pub(crate) fn estimated_seconds(&self) -> f64 {
-        self.range.width() as f64 * 1.5e-10 + self.task_count() as f64 * cube_root(self.range.to()) as f64 * 1e-8
+        let range = self.tasks.range;
+        range.width() as f64 * 1.5e-10 + self.task_count() as f64 * cube_root(range.to()) as f64 * 1e-8
+    }
+}
+
+impl TaskList for SievePlan {
+    fn task_count(&self) -> u64 {
+        self.tasks.count()
     }
 
-    pub(crate) fn task_count(&self) -> u64 {
-        self.range.width().div_ceil(self.task_width) as u64
+    fn cuts(&self) -> Vec<u128> {
+        vec![self.tasks.width]
     }
 
-    pub(crate) fn run(&self, task: u64, keep_going: &mut dyn FnMut() -> bool) -> Option<Vec<Gap>> {
-        let from = self.range.from() + u128::from(task) * self.task_width;
-        let to = (from + self.task_width).min(self.range.to());
+    fn task_kind(&self, _task: u64) -> &'static str {
+        KIND
+    }
+
+    fn owing_task(&self, gap: Gap) -> Option<u64> {
+        self.tasks.holding(gap)
+    }
+
+    fn runner(&self, _simd: Simd) -> Box<dyn TaskRunner + '_> {
+        Box::new(self)
+    }
+}
+
+impl TaskRunner for &SievePlan {
+    fn run(&mut self, task: u64, options: RunOptions, keep_going: &mut dyn FnMut() -> bool) -> Option<Findings> {
+        let (from, to) = self.tasks.bounds(task);
         // Begin below `from`, to tell a gap that starts there from one that runs through it.
         let base = (from - 1) / 64 * 64;
         let length = (to - base).next_multiple_of(64) as u64;
-        let listed = list_large_multiples(base, length, keep_going)?;
+        let listed = list_large_multiples(base, length, options.fault, keep_going)?;
         let mut struck: Vec<(u64, u64)> =
             primes_between(11, LARGEST_STRUCK_PRIME).map(|p| (p * p, first_multiple(base, p * p))).collect();
-        let mut runs = RunFinder { min_length: self.range.min_length(), open_length: 0, gaps: Vec::new() };
+        let mut runs = RunFinder { min_length: self.tasks.range.min_length(), open_length: 0, gaps: Vec::new() };
         let mut pattern_position = (base / 64 % PATTERN_WORDS as u128) as usize;
         let mut segment = [0; SEGMENT_WORDS];
+        let mut digest = Digest::default();
 
         for (start, listed) in (0..length).step_by(SEGMENT_BITS as usize).zip(listed) {
             if !keep_going() {
@@ -78,12 +106,23 @@ impl SievePlan {
             for bit in listed {
                 segment[bit as usize / 64] |= 1 << (bit % 64);
             }
-            runs.scan(base + u128::from(start), &segment[..(length - start).min(SEGMENT_BITS) as usize / 64]);
+            let words = &segment[..(length - start).min(SEGMENT_BITS) as usize / 64];
+            runs.scan(base + u128::from(start), words);
+            if options.traced {
+                digest.add(start, fold_words(words));
+            }
         }
         let mut gaps = runs.finish(base + u128::from(length));
         gaps.retain(|gap| (from..to).contains(&gap.start));
-        Some(gaps)
+        if options.traced {
+            gaps.iter().for_each(|&gap| digest.add_gap(gap));
+        }
+        Some(Findings { gaps, digest })
     }
+}
+
+fn fold_words(words: &[u64]) -> u64 {
+    words.iter().fold(0, |folded, &word| word.wrapping_add(folded).rotate_left(1))
 }
 
 fn copy_pattern(mut words: &mut [u64], position: &mut usize) {
@@ -101,9 +140,18 @@ fn first_multiple(base: u128, square: u64) -> u64 {
 }
 
 /// For each segment of `[base, base + length)`, the bits of the multiples of squares too large to strike.
-fn list_large_multiples(base: u128, length: u64, keep_going: &mut dyn FnMut() -> bool) -> Option<Vec<Vec<u32>>> {
+fn list_large_multiples(
+    base: u128,
+    length: u64,
+    mut fault: Fault,
+    keep_going: &mut dyn FnMut() -> bool,
+) -> Option<Vec<Vec<u32>>> {
     let mut segments = vec![Vec::new(); length.div_ceil(SEGMENT_BITS) as usize];
-    let mut note = |offset: u64| segments[(offset / SEGMENT_BITS) as usize].push((offset % SEGMENT_BITS) as u32);
+    let mut note = |offset: u64| {
+        if !fault.drops(KIND) {
+            segments[(offset / SEGMENT_BITS) as usize].push((offset % SEGMENT_BITS) as u32);
+        }
+    };
     let last = base + u128::from(length) - 1;
     // A prime costs less than a cofactor and primes are rarer, so the table reaches a little past the cube root.
     let largest_prime = (3 * cube_root(last)).clamp(LARGEST_STRUCK_PRIME, PRIME_TABLE_LIMIT);

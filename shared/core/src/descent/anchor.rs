@@ -4,7 +4,6 @@
 //! anchor, and listing all hits finds it. Otherwise at most one does: it is left wild, and the tree needs only the
 //! primes below the cut. Without this, each candidate of a large anchor would be tested against thousands of primes.
 
-use super::Task;
 use super::batch::Positions;
 use super::confirm::Remaining;
 use super::fraction::{SQUARES, centred_remainder, round_to_integer};
@@ -16,6 +15,7 @@ use super::singles::Singles;
 use super::tree::{Level, Node, Tests};
 use super::tuning::square_tail;
 use super::window::{ANCHOR, FRAME_TOP, small_squares};
+use super::{PAIRS, Task};
 use crate::simd::Backend;
 
 /// At most three classes of anchor, each with under 31 holes.
@@ -119,12 +119,12 @@ impl<B: Backend> Task<'_, B> {
                         .reduce(exact_step(slopes.0[rank % CHAINS], square.value) * (3 * square.value).div_ceil(4));
                     if rank < anchors.cut {
                         memory.inverses.push(inverse);
-                    } else {
+                    } else if !self.fault.drops(PAIRS) {
                         self.list_dense_hits(anchors, rank, inverse, level, repeats)?;
                     }
                 }
                 let below = |rank: usize| ((1u128 << rank.saturating_sub(first_rank).min(CHAINS)) - 1) as u64;
-                let listed = below(anchors.rank) & !below(dense);
+                let listed = self.fault.thin(PAIRS, below(anchors.rank) & !below(dense));
                 let mut chains = if listed == 0 { 0 } else { pairing.may_meet(self.partners, row, slopes) & listed };
                 while chains != 0 {
                     let chain = chains.trailing_zeros() as usize % CHAINS;

@@ -5,11 +5,11 @@
 
 use std::sync::LazyLock;
 
-use super::Task;
 use super::fraction::round_to_integer;
 use super::repeats::Repeats;
 use super::tuning::listed_density;
 use super::window::ANCHOR;
+use super::{LISTING, Task};
 use crate::primes::prime_list;
 use crate::simd::Backend;
 
@@ -84,6 +84,8 @@ impl<B: Backend> Task<'_, B> {
         let (mut squares, mut next, mut holes) = ([0; BLOCK], [0; BLOCK], [0; BLOCK]);
         let (first_float, first_low) = (segment.first as f64, segment.first as u64);
 
+        let mut fault = self.fault;
+
         for primes in table[rank_above(above)..rank_above(last)].chunks(BLOCK) {
             let (squares, next) = (&mut squares[..primes.len()], &mut next[..primes.len()]);
             for ((square, next), &prime) in squares.iter_mut().zip(&mut *next).zip(primes) {
@@ -97,7 +99,7 @@ impl<B: Backend> Task<'_, B> {
             }
             for _ in 0..(segment.end - segment.start).div_ceil(squares[0]) {
                 for ((hole, next), &square) in holes.iter_mut().zip(&mut *next).zip(&*squares) {
-                    *hole = if next.is_multiple_of(4) { u64::MAX } else { *next };
+                    *hole = if next.is_multiple_of(4) || fault.drops(LISTING) { u64::MAX } else { *next };
                     *next = (*next + square).min(segment.end);
                 }
                 let mut kept = [0; BLOCK];
@@ -141,7 +143,7 @@ impl<B: Backend> Task<'_, B> {
                     // The true distance is far below 2^63 in size, so its low 64 bits tell it.
                     let distance = cofactor.wrapping_mul(root).wrapping_mul(root).wrapping_sub(segment.first as u64);
                     listed[count] = segment.start.wrapping_add(distance);
-                    count += usize::from(distance < width);
+                    count += usize::from(distance < width && !self.fault.drops(LISTING));
                     if count == BLOCK {
                         self.list(&listed, repeats)?;
                         count = 0;

@@ -5,13 +5,13 @@
 
 use std::ops::Range;
 
-use super::Task;
 use super::batch::{BATCH, Batch, Extents, Limbs, live_lanes};
 use super::confirm::{MAX_SUSPECTS, Remaining, Suspect, Suspects};
 use super::count::{BLOCK, Block, Counter, Gauge, Lanes, MAX_SURVIVORS, Steps, Stored};
 use super::fraction::{LANE_ERROR, LaneMap, SIGN_BIAS, SQUARES};
 use super::stretch::Residue;
 use super::window::{each_bit, small_squares};
+use super::{TREE, Task};
 use crate::simd::{Backend, MAX_LANES, Splat};
 
 /// Frames of one progression after which the fractions are worked out afresh, to keep their error small.
@@ -128,7 +128,7 @@ impl<B: Backend> Leaf<B> {
                 let residues = &task.stretch.residues[batch.remaining.counted_ranks()];
                 for index in (0..batch.shapes.len()).step_by(B::LANES) {
                     let (tops, spreads) = self.extents.load(simd, index);
-                    let lanes = live_lanes(index, B::LANES, batch.shapes.len());
+                    let lanes = task.fault.thin(TREE, live_lanes(index, B::LANES, batch.shapes.len()).into()) as u32;
                     let block = self.cases[0].block(simd, &self.steps, Lanes { lanes, case: 0, term: 0 });
                     self.counter.count(
                         simd,
@@ -191,7 +191,7 @@ impl<B: Backend> Leaf<B> {
                         parent.gauge = margins.gauge(simd, residue, &tops, spreads);
                     }
                     let vector = Vector { batch: parents, skipped: 0, index };
-                    let live = live_lanes(index, B::LANES, parents.shapes.len());
+                    let live = task.fault.thin(TREE, live_lanes(index, B::LANES, parents.shapes.len()).into()) as u32;
                     for number in 0..self.cases.len() {
                         let case = &self.cases[number];
                         let (placing, square) = case.placing.as_ref().expect("a child's case");

@@ -12,6 +12,7 @@ mod count;
 mod fraction;
 mod large;
 mod leaf;
+mod owing;
 mod partners;
 mod placements;
 mod repeats;
@@ -28,6 +29,7 @@ use std::sync::OnceLock;
 
 use anchor::AnchorMemory;
 use confirm::Found;
+use owing::Lead;
 use partners::PartnerTable;
 use placements::Placements;
 use repeats::Repeats;
@@ -36,9 +38,12 @@ use tuning::Thresholds;
 pub(crate) use tuning::estimated_seconds;
 use window::Windows;
 
+use crate::digest::Digest;
+use crate::fault::Fault;
 use crate::primes::prime_list;
 use crate::search::Simd;
 use crate::simd::{Backend, WithBackend, dispatch};
+use crate::tasks::{Findings, RunOptions, TaskList, TaskRunner};
 use crate::{Gap, SearchRange};
 
 /// Shorter gaps have too few labels to descend through.
@@ -46,6 +51,11 @@ pub(crate) const MIN_LENGTH: u32 = 10;
 
 /// About the processor cycles between two polls for cancellation.
 const POLL_CYCLES: usize = 1 << 22;
+
+/// The kinds of task: anchors without a cut, anchors with one, and segments.
+const TREE: &str = "tree";
+const PAIRS: &str = "pairs";
+const LISTING: &str = "listing";
 
 /// What one task does in its stretch.
 enum Work {
@@ -105,18 +115,8 @@ impl DescentPlan {
         self.tasks.len() as u64
     }
 
-    pub(crate) fn task_count(&self) -> u64 {
-        self.range.width().div_ceil(self.thresholds.stretch_width.into()) as u64 * self.tasks_per_stretch()
-    }
-
-    /// The numbers that say which gaps each task is bound to find.
-    pub(crate) fn cuts(&self) -> impl Iterator<Item = u128> {
-        let Thresholds { stretch_width, largest_anchor, segment_width, .. } = self.thresholds;
-        let groups = self.tasks.iter().map(|work| match work {
-            Work::Anchors(ranks) => ranks.end as u64,
-            Work::Segments(segments) => segments.end,
-        });
-        [stretch_width, largest_anchor, segment_width].into_iter().chain(groups).map(u128::from)
+    fn work(&self, task: u64) -> &Work {
+        &self.tasks[(task % self.tasks_per_stretch()) as usize]
     }
 
     fn stretch_range(&self, index: u64) -> SearchRange {
@@ -124,16 +124,45 @@ impl DescentPlan {
         let from = self.range.from() + u128::from(index) * width;
         SearchRange::new(from, (from + width).min(self.range.to()), self.range.min_length()).expect("part of a range")
     }
-
-    /// A worker on a back end that is known to be available.
-    pub(crate) fn worker(&self, simd: Simd) -> Box<dyn DescentWorker + '_> {
-        dispatch(simd, self).expect("the search has checked its back end")
-    }
 }
 
-/// A thread's memory for the descent, whatever its back end.
-pub(crate) trait DescentWorker: Send {
-    fn run(&mut self, task: u64, keep_going: &mut dyn FnMut() -> bool) -> Option<Vec<Gap>>;
+impl TaskList for DescentPlan {
+    fn task_count(&self) -> u64 {
+        self.range.width().div_ceil(self.thresholds.stretch_width.into()) as u64 * self.tasks_per_stretch()
+    }
+
+    fn cuts(&self) -> Vec<u128> {
+        let Thresholds { stretch_width, largest_anchor, segment_width, .. } = self.thresholds;
+        let groups = self.tasks.iter().map(|work| match work {
+            Work::Anchors(ranks) => ranks.end as u64,
+            Work::Segments(segments) => segments.end,
+        });
+        [stretch_width, largest_anchor, segment_width].into_iter().chain(groups).map(u128::from).collect()
+    }
+
+    fn task_kind(&self, task: u64) -> &'static str {
+        let Work::Anchors(ranks) = self.work(task) else { return LISTING };
+        let multiples = self.thresholds.stretch_width / u64::from(self.primes[ranks.start]).pow(2);
+        if self.thresholds.cut(ranks.start, multiples) < ranks.start { PAIRS } else { TREE }
+    }
+
+    fn owing_task(&self, gap: Gap) -> Option<u64> {
+        let stretch = ((gap.start - self.range.from()) / u128::from(self.thresholds.stretch_width)) as u64;
+        let lead = owing::lead(gap, &self.windows, self.primes)?;
+        let segment_of =
+            |hole: u128| (hole - Stretch::base_of(self.stretch_range(stretch))) as u64 / self.thresholds.segment_width;
+        let index = self.tasks.partition_point(|work| match (work, lead) {
+            (Work::Anchors(ranks), Lead::Anchor(rank)) => ranks.end <= rank,
+            (Work::Segments(segments), Lead::Listed(hole)) => segments.end <= segment_of(hole),
+            (Work::Anchors(_), Lead::Listed(_)) => true,
+            (Work::Segments(_), Lead::Anchor(_)) => false,
+        });
+        Some(stretch * self.tasks_per_stretch() + index as u64)
+    }
+
+    fn runner(&self, simd: Simd) -> Box<dyn TaskRunner + '_> {
+        dispatch(simd, self).expect("the search has checked its back end")
+    }
 }
 
 struct Worker<'a, B: Backend> {
@@ -145,7 +174,7 @@ struct Worker<'a, B: Backend> {
 }
 
 impl<'a> WithBackend for &'a DescentPlan {
-    type Output = Box<dyn DescentWorker + 'a>;
+    type Output = Box<dyn TaskRunner + 'a>;
 
     fn with<B: Backend>(self, simd: B) -> Self::Output {
         Box::new(Worker::new(self, simd))
@@ -159,10 +188,10 @@ impl<'a, B: Backend> Worker<'a, B> {
     }
 }
 
-impl<B: Backend> DescentWorker for Worker<'_, B> {
-    fn run(&mut self, task: u64, keep_going: &mut dyn FnMut() -> bool) -> Option<Vec<Gap>> {
+impl<B: Backend> TaskRunner for Worker<'_, B> {
+    fn run(&mut self, number: u64, options: RunOptions, keep_going: &mut dyn FnMut() -> bool) -> Option<Findings> {
         let plan = self.plan;
-        let (range, index) = (plan.stretch_range(task / plan.tasks_per_stretch()), task % plan.tasks_per_stretch());
+        let range = plan.stretch_range(number / plan.tasks_per_stretch());
         if self.stretch.range != range {
             self.stretch = Stretch::new(range);
         }
@@ -174,18 +203,23 @@ impl<B: Backend> DescentWorker for Worker<'_, B> {
             placements: plan.placements.get_or_init(|| Placements::all(&plan.windows)),
             stretch: &self.stretch,
             found: Found::new(),
+            fault: options.fault,
             keep_going,
             cycles_to_poll: 0,
         };
         task.spend(1)?;
         let repeats = &mut self.repeats;
-        match &plan.tasks[index as usize] {
+        match plan.work(number) {
             Work::Anchors(ranks) => {
                 ranks.clone().try_for_each(|rank| task.search_anchor(rank, &mut self.anchor_memory, repeats))
             }
             Work::Segments(segments) => segments.clone().try_for_each(|segment| task.search_segment(segment, repeats)),
         }?;
-        Some(task.found.into_iter().collect())
+        let mut digest = Digest::default();
+        for &gap in task.found.iter().filter(|&&gap| options.traced && plan.owing_task(gap) == Some(number)) {
+            digest.add_gap(gap);
+        }
+        Some(Findings { gaps: task.found.into_iter().collect(), digest })
     }
 }
 
@@ -199,6 +233,7 @@ struct Task<'a, B: Backend> {
     placements: &'a [Placements],
     stretch: &'a Stretch,
     found: Found,
+    fault: Fault,
     keep_going: &'a mut dyn FnMut() -> bool,
     cycles_to_poll: usize,
 }

@@ -38,10 +38,14 @@ impl Residue {
 }
 
 impl Stretch {
-    pub(super) fn new(range: SearchRange) -> Self {
+    pub(super) fn base_of(range: SearchRange) -> u128 {
         // A gap has a window among its first members, so its anchor is less than `WINDOW_DISTANCE` past its start.
         let first_frame = range.from().saturating_sub(ANCHOR.into());
-        let base = first_frame - first_frame % u128::from(SMALL_PERIOD);
+        first_frame - first_frame % u128::from(SMALL_PERIOD)
+    }
+
+    pub(super) fn new(range: SearchRange) -> Self {
+        let base = Self::base_of(range);
         let residues = SQUARES.iter().map(|square| {
             let origin = (base % u128::from(square.value)) as u32;
             let map = square.map(origin, 1);

@@ -5,6 +5,9 @@
 //! one of its holes, the *anchor*, in a *frame* of 31 integers with the anchor in the middle, one bit each.
 
 use std::array;
+use std::ops::RangeInclusive;
+
+use crate::Gap;
 
 /// The anchor's bit in a frame.
 pub(super) const ANCHOR: u32 = 15;
@@ -65,6 +68,8 @@ pub(super) struct Windows {
     pub(super) reach: u32,
     /// For each bit but the anchor's: the frames modulo 4 in which it shares a window with the anchor, a bit each.
     pub(super) classes_with_hole: [u64; 32],
+    /// Where a window may begin, modulo 4.
+    beginnings: RangeInclusive<u32>,
     around_anchor: [Vec<u32>; 4],
     companions: [[u32; 32]; 4],
 }
@@ -98,7 +103,15 @@ impl Windows {
             let has_hole = |class: &usize| (companions[*class][ANCHOR as usize] & !(1 << ANCHOR)) >> bit & 1 == 1;
             (0..4).filter(has_hole).map(|class| 1 << class).sum()
         });
-        Self { holes, labels, reach, classes_with_hole, around_anchor, companions }
+        Self { holes, labels, reach, classes_with_hole, beginnings, around_anchor, companions }
+    }
+
+    /// The first window of a gap, if one fits: its first hole, and a bit for each hole by its distance from that.
+    pub(super) fn first_in(&self, gap: Gap) -> Option<(u128, u32)> {
+        let first = (gap.start..).find(|n| self.beginnings.contains(&((n % 4) as u32)))?;
+        let distances = (0..).filter(|&distance| !(first + distance).is_multiple_of(4)).take(self.holes as usize);
+        let holes: u32 = distances.map(|distance| 1 << distance).sum();
+        (first + u128::from(holes.ilog2()) < gap.start + u128::from(gap.length)).then_some((first, holes))
     }
 
     /// The windows of the frame at `frame` that hold the anchor: none if it is a multiple of 4.

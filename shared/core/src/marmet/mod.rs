@@ -6,7 +6,7 @@
 //! | II | a gap needs NP2min squares, so skip to where enough of them meet | [`np2_min`], [`Chain::skip_to`] |
 //! | III | leave the smallest squares out of the list | [`Base`] |
 //! | IV | take their residues once, and step them to the neighbours | [`Base::at`] |
-//! | V | look at the base only where large squares fall close together | [`MarmetPlan::run`] |
+//! | V | look at the base only where large squares fall close together | [`MarmetPlan::gaps`] |
 //! | VI | keep the list in order by links | [`Chain::requeue_head`] |
 //! | VII | ask for three large squares | [`LARGE_SQUARES`] |
 //!
@@ -16,7 +16,10 @@
 mod chain;
 
 use self::chain::Chain;
+use crate::digest::Digest;
 use crate::primes::{cube_root, primes_between};
+use crate::search::Simd;
+use crate::tasks::{EqualTasks, Findings, RunOptions, TaskList, TaskRunner};
 use crate::{Gap, SearchRange, is_squarefree};
 
 /// Improvement VII: how many of a gap's squares are left to the list.
@@ -42,8 +45,7 @@ fn np2_min(length: u32) -> usize {
 
 /// A range cut into tasks of equal width.
 pub(crate) struct MarmetPlan {
-    range: SearchRange,
-    pub(crate) task_width: u128,
+    tasks: EqualTasks,
     /// The paper's `Lmin`.
     window: u32,
     /// The paper's `k3`: the number of squares in the base.
@@ -59,17 +61,12 @@ impl MarmetPlan {
         let large_squares = needed.min(LARGE_SQUARES);
         // A task should repay the making of its list, but hold no more short gaps than fit in memory.
         let repays_list = (u128::from(cube_root(range.to())) << 8).max(1 << 24);
-        let task_width = repays_list.min(1 << (17 + 2 * window.min(7)));
-        Self { range, task_width, window, base_size: needed - large_squares, large_squares }
+        let tasks = EqualTasks { range, width: repays_list.min(1 << (17 + 2 * window.min(7))) };
+        Self { tasks, window, base_size: needed - large_squares, large_squares }
     }
 
-    pub(crate) fn task_count(&self) -> u64 {
-        self.range.width().div_ceil(self.task_width) as u64
-    }
-
-    pub(crate) fn run(&self, task: u64, keep_going: &mut dyn FnMut() -> bool) -> Option<Vec<Gap>> {
-        let from = self.range.from() + u128::from(task) * self.task_width;
-        let to = (from + self.task_width).min(self.range.to());
+    fn gaps(&self, task: u64, keep_going: &mut dyn FnMut() -> bool) -> Option<Vec<Gap>> {
+        let (from, to) = self.tasks.bounds(task);
         // Starting one early tells a gap that starts at `from` from one that runs through it.
         let origin = (from - 1).max(1);
         let window = u64::from(self.window);
@@ -91,11 +88,42 @@ impl MarmetPlan {
                 continue;
             }
             let gap = measure(origin, horizon, &base, &mut chain);
-            if (from..to).contains(&gap.start) && gap.length >= self.range.min_length() {
+            if (from..to).contains(&gap.start) && gap.length >= self.tasks.range.min_length() {
                 gaps.push(gap);
             }
         }
         Some(gaps)
+    }
+}
+
+impl TaskList for MarmetPlan {
+    fn task_count(&self) -> u64 {
+        self.tasks.count()
+    }
+
+    fn cuts(&self) -> Vec<u128> {
+        vec![self.tasks.width]
+    }
+
+    fn task_kind(&self, _task: u64) -> &'static str {
+        "marmet"
+    }
+
+    fn owing_task(&self, gap: Gap) -> Option<u64> {
+        self.tasks.holding(gap)
+    }
+
+    fn runner(&self, _simd: Simd) -> Box<dyn TaskRunner + '_> {
+        Box::new(self)
+    }
+}
+
+impl TaskRunner for &MarmetPlan {
+    /// This engine serves no units, so it digests only its gaps.
+    fn run(&mut self, task: u64, _options: RunOptions, keep_going: &mut dyn FnMut() -> bool) -> Option<Findings> {
+        let (gaps, mut digest) = (self.gaps(task, keep_going)?, Digest::default());
+        gaps.iter().for_each(|&gap| digest.add_gap(gap));
+        Some(Findings { gaps, digest })
     }
 }
 

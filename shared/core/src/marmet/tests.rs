@@ -91,7 +91,7 @@ fn finds_the_published_gaps_wherever_the_range_is_cut() {
 fn stops_when_told_to() {
     for from in [1, 10u128.pow(18)] {
         let plan = MarmetPlan::new(SearchRange::new(from, from + 10_000_000, 12).unwrap());
-        assert_eq!(plan.run(0, &mut || false), None);
+        assert_eq!(plan.gaps(0, &mut || false), None);
     }
 }
 

@@ -48,6 +48,12 @@ pub struct UnknownName {
     choices: String,
 }
 
+impl UnknownName {
+    pub(super) fn new(given: &str, choices: &[&str]) -> Self {
+        Self { given: given.to_owned(), choices: choices.join(", ") }
+    }
+}
+
 macro_rules! names {
     ($option:ty { $($value:ident = $name:literal),+ }) => {
         impl fmt::Display for $option {
@@ -62,12 +68,14 @@ macro_rules! names {
             fn from_str(text: &str) -> Result<Self, UnknownName> {
                 match text.to_ascii_lowercase().as_str() {
                     $($name => Ok(Self::$value),)+
-                    _ => Err(UnknownName { given: text.to_owned(), choices: [$($name),+].join(", ") }),
+                    _ => Err(UnknownName::new(text, &[$($name),+])),
                 }
             }
         }
     };
 }
+
+pub(super) use names;
 
 names!(Engine { Auto = "auto", Descent = "descent", Sieve = "sieve", Marmet = "marmet" });
 names!(Simd { Auto = "auto", Avx512 = "avx512", Avx2 = "avx2", Baseline = "baseline" });

@@ -1,5 +1,7 @@
 //! The engines through the public API: against trial division, and against the published tables.
 
+mod units;
+
 use proptest::prelude::*;
 use proptest::test_runner::RngSeed;
 use sqfgap_core::search::{Engine, Search, SearchError, Simd};

@@ -1,5 +1,6 @@
 //! The descent against the sieve, on every back end, with the thresholds pushed until the rare paths run.
 
+mod owing;
 mod planting;
 
 use planting::{Planted, planted};
@@ -10,10 +11,11 @@ use super::large::CELL_BITS;
 use super::stretch::Stretch;
 use super::tuning::Thresholds;
 use super::window::{ANCHOR, Windows};
-use super::{DescentPlan, DescentWorker, Work, Worker};
+use super::{DescentPlan, Work, Worker};
 use crate::primes::{PRIME_TABLE_LIMIT, cube_root};
 use crate::search::{Engine, Search, Simd};
 use crate::simd::{Backend, Baseline, MAX_LANES, Splat};
+use crate::tasks::{RunOptions, TaskList, TaskRunner};
 use crate::{Gap, SearchRange, gap_around, published};
 
 pub(super) fn seeded(cases: u32) -> ProptestConfig {
@@ -35,9 +37,8 @@ fn usual(range: SearchRange) -> Thresholds {
 fn descend(range: SearchRange, thresholds: Thresholds) -> Vec<Gap> {
     let plan = DescentPlan::with_thresholds(range, thresholds);
     let mut answers = Simd::available().into_iter().map(|simd| {
-        let mut worker = plan.worker(simd);
-        let mut gaps: Vec<Gap> =
-            (0..plan.task_count()).flat_map(|task| worker.run(task, &mut || true).unwrap()).collect();
+        let mut worker = plan.runner(simd);
+        let mut gaps: Vec<Gap> = (0..plan.task_count()).flat_map(|task| worker.gaps(task)).collect();
         gaps.sort_unstable();
         gaps.dedup();
         gaps
@@ -106,7 +107,7 @@ fn assert_anchor_finds(planted: &Planted, surround: Surround, choices: TreeChoic
     let last = plan.primes.len() - 1;
     plan.tasks = vec![Work::Anchors(last..last + 1)];
     for simd in Simd::available() {
-        let gaps = plan.worker(simd).run(0, &mut || true).unwrap();
+        let gaps = plan.runner(simd).gaps(0);
         assert!(gaps.contains(&gap), "{simd} missed {gap:?} in {range:?}");
     }
 }
@@ -236,14 +237,14 @@ proptest! {
 fn a_cancelled_task_leaves_nothing_behind_for_the_next() {
     let range = SearchRange::new(1, 200_000_000_000, 10).unwrap();
     let plan = DescentPlan::new(range);
-    let mut worker = plan.worker(Simd::available()[0]);
+    let mut worker = plan.runner(Simd::available()[0]);
     let mut cancelled_midway = 0;
     for task in (0..plan.task_count()).step_by(9) {
-        let whole = worker.run(task, &mut || true).unwrap();
-        assert_eq!(worker.run(task, &mut || false), None);
+        let whole = worker.traced(task);
+        assert!(worker.run(task, RunOptions::traced(), &mut || false).is_none());
         let mut polls = 0..1;
-        cancelled_midway += u32::from(worker.run(task, &mut || polls.next().is_some()).is_none());
-        assert_eq!(worker.run(task, &mut || true).unwrap(), whole);
+        cancelled_midway += u32::from(worker.run(task, RunOptions::traced(), &mut || polls.next().is_some()).is_none());
+        assert_eq!(worker.traced(task), whole);
     }
     assert!(cancelled_midway > 0);
 }
@@ -266,7 +267,7 @@ proptest! {
             let thresholds = Thresholds { largest_anchor: planted.labels[1] - 1, segment_width, ..usual(range) };
             let mut plan = DescentPlan::with_thresholds(range, thresholds);
             plan.tasks = vec![Work::Segments(0..1)];
-            prop_assert_eq!(plan.worker(Simd::available()[0]).run(0, &mut || true).unwrap(), [gap]);
+            prop_assert_eq!(plan.runner(Simd::available()[0]).gaps(0), [gap]);
         }
     }
 
@@ -282,7 +283,7 @@ proptest! {
         worker.stretch.frames = (planted.member(1) - u128::from(ANCHOR) - worker.stretch.base) as u64 + 1;
         let gaps: Vec<Gap> = (0..plan.task_count())
             .filter(|&task| matches!(&plan.tasks[task as usize], Work::Anchors(ranks) if ranks.end == plan.primes.len()))
-            .flat_map(|task| worker.run(task, &mut || true).unwrap())
+            .flat_map(|task| <dyn TaskRunner>::gaps(&mut worker, task))
             .collect();
         prop_assert!(gaps.contains(&planted.gap));
     }

@@ -1,0 +1,82 @@
+//! The plans, and the one place that knows which engine stands behind each.
+
+use std::fmt;
+use std::str::FromStr;
+
+use super::SearchError;
+use super::options::{Engine, UnknownName, names};
+use crate::SearchRange;
+use crate::descent::{self, DescentPlan};
+use crate::sieve::SievePlan;
+use crate::tasks::TaskList;
+
+/// A way to cut a range into tasks, with the definition of their digests. Once released, neither ever changes.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
+#[non_exhaustive]
+pub enum Plan {
+    /// `descent-1`, for a minimum length of 10 or more.
+    Descent1,
+    /// `sieve-1`, for any range.
+    Sieve1,
+}
+
+names!(Plan { Descent1 = "descent-1", Sieve1 = "sieve-1" });
+
+impl Plan {
+    /// Every plan that this release can run.
+    pub const ALL: &[Plan] = &[Plan::Descent1, Plan::Sieve1];
+
+    /// The plan that [`Engine::Auto`] takes for `range`.
+    pub fn cheapest(range: SearchRange) -> Self {
+        let can_descend = Self::Descent1.check(range).is_ok();
+        if can_descend && Self::Descent1.rough_seconds(range) < Self::Sieve1.rough_seconds(range) {
+            Self::Descent1
+        } else {
+            Self::Sieve1
+        }
+    }
+
+    /// The plan that an engine runs. [`Engine::Auto`] has none of its own, and [`Engine::Marmet`] serves no units.
+    pub fn of(engine: Engine) -> Option<Self> {
+        Self::ALL.iter().copied().find(|plan| plan.engine() == engine)
+    }
+
+    /// The engine that runs it.
+    pub fn engine(self) -> Engine {
+        match self {
+            Self::Descent1 => Engine::Descent,
+            Self::Sieve1 => Engine::Sieve,
+        }
+    }
+
+    /// Whether it can search `range`. The methods below take only ranges that have passed.
+    pub(super) fn check(self, range: SearchRange) -> Result<(), SearchError> {
+        match self {
+            Self::Descent1 if range.min_length() < descent::MIN_LENGTH => {
+                Err(SearchError::TooShortForDescent(range.min_length()))
+            }
+            _ => Ok(()),
+        }
+    }
+
+    pub(super) fn task_list(self, range: SearchRange) -> Box<dyn TaskList> {
+        match self {
+            Self::Descent1 => Box::new(DescentPlan::new(range)),
+            Self::Sieve1 => Box::new(SievePlan::new(range)),
+        }
+    }
+
+    /// The estimate that chooses between plans. A checkpoint made with `auto` resumes only under the same choice, so
+    /// this is not refitted.
+    pub(super) fn rough_seconds(self, range: SearchRange) -> f64 {
+        match self {
+            Self::Descent1 => descent::estimated_seconds(range),
+            Self::Sieve1 => SievePlan::new(range).estimated_seconds(),
+        }
+    }
+
+    /// The time that the reference core takes.
+    pub(super) fn reference_seconds(self, range: SearchRange) -> f64 {
+        self.rough_seconds(range)
+    }
+}

@@ -1,0 +1,86 @@
+//! What every engine provides: a list of tasks, and a way to run them. Threads, shares and traces are built on this.
+
+use std::panic::{RefUnwindSafe, UnwindSafe};
+
+use crate::digest::Digest;
+use crate::fault::Fault;
+use crate::search::Simd;
+use crate::{Gap, SearchRange};
+
+/// One range, cut into tasks. The cuts must be the same on every computer, and in every release.
+pub(crate) trait TaskList: Send + Sync + UnwindSafe + RefUnwindSafe {
+    fn task_count(&self) -> u64;
+
+    /// The numbers that say which gaps each task is bound to find. They go into the plan's id.
+    fn cuts(&self) -> Vec<u128>;
+
+    /// The name of the code that a task spends its time in.
+    fn task_kind(&self, task: u64) -> &'static str;
+
+    /// The one task that is certain to find a true gap of the range. For a false gap of the range, any task or none.
+    fn owing_task(&self, gap: Gap) -> Option<u64>;
+
+    /// A runner for one thread, on a back end that is known to be available.
+    fn runner(&self, simd: Simd) -> Box<dyn TaskRunner + '_>;
+}
+
+/// Runs tasks, and keeps its scratch memory from one to the next.
+pub(crate) trait TaskRunner: Send {
+    /// Runs a task of the list. `None` once `keep_going` has returned false.
+    fn run(&mut self, task: u64, options: RunOptions, keep_going: &mut dyn FnMut() -> bool) -> Option<Findings>;
+}
+
+#[cfg(test)]
+impl dyn TaskRunner + '_ {
+    pub(crate) fn gaps(&mut self, task: u64) -> Vec<Gap> {
+        self.run(task, RunOptions::default(), &mut || true).unwrap().gaps
+    }
+
+    pub(crate) fn traced(&mut self, task: u64) -> Findings {
+        self.run(task, RunOptions::traced(), &mut || true).unwrap()
+    }
+}
+
+#[derive(Clone, Copy, Debug, Default)]
+pub(crate) struct RunOptions {
+    /// Whether the digest is wanted. If not, the work for it may be skipped.
+    pub(crate) traced: bool,
+    pub(crate) fault: Fault,
+}
+
+impl RunOptions {
+    pub(crate) fn traced() -> Self {
+        Self { traced: true, ..Self::default() }
+    }
+}
+
+#[derive(Debug, PartialEq, Eq)]
+pub(crate) struct Findings {
+    /// True gaps of the range, ascending: all that the task owes, and perhaps others.
+    pub(crate) gaps: Vec<Gap>,
+    /// It includes the gaps that the task owes, and none that it finds by luck.
+    pub(crate) digest: Digest,
+}
+
+/// A range cut into tasks of one width, each of which owes the gaps that start in it.
+pub(crate) struct EqualTasks {
+    pub(crate) range: SearchRange,
+    pub(crate) width: u128,
+}
+
+impl EqualTasks {
+    pub(crate) fn count(&self) -> u64 {
+        // Only at a minimum length of 1 and nearly the widest range are there more, and no search gets through those.
+        self.range.width().div_ceil(self.width).try_into().unwrap_or(u64::MAX)
+    }
+
+    /// The first integer of a task, and the first past it.
+    pub(crate) fn bounds(&self, task: u64) -> (u128, u128) {
+        let from = self.range.from() + u128::from(task) * self.width;
+        (from, (from + self.width).min(self.range.to()))
+    }
+
+    pub(crate) fn holding(&self, gap: Gap) -> Option<u64> {
+        ((gap.start - self.range.from()) / self.width).try_into().ok()
+    }
+}
