@@ -170,17 +170,17 @@ impl Connection {
 
     async fn deliver(&self) -> Result<(), Problem> {
         enum Outgoing {
-            Submit(UnsentResult),
+            Submit(Box<UnsentResult>),
             Release(LeaseId),
         }
         let (mut submitting, mut releasing) = (self.backoff("deliver a result"), self.backoff("hand a unit back"));
         loop {
             let outgoing = until(&self.queue, |queue| {
                 let release = queue.returns.front().copied().map(Outgoing::Release);
-                release.or_else(|| queue.outbox.front().cloned().map(Outgoing::Submit))
+                release.or_else(|| queue.outbox.front().cloned().map(Box::new).map(Outgoing::Submit))
             });
             match outgoing.await {
-                Outgoing::Submit(result) => self.submit(result, &mut submitting).await?,
+                Outgoing::Submit(result) => self.submit(*result, &mut submitting).await?,
                 Outgoing::Release(lease) => self.release(lease, &mut releasing).await?,
             }
         }

@@ -2,7 +2,7 @@
 
 use serde::{Deserialize, Serialize};
 
-use crate::Decimal;
+use crate::decimal::Decimal;
 
 /// The most characters in the name of a volunteer or a computer.
 pub const MAX_NAME_CHARS: usize = 64;

@@ -3,9 +3,10 @@
 use std::fmt;
 
 use serde::{Deserialize, Serialize};
-use sqfgap_core::{RangeError, SearchRange};
+use sqfgap_core::search::{self, Plan};
 
-use crate::{Credit, Decimal};
+use crate::identity::Credit;
+use crate::unit::{self, Accepts, PlanName, ShareOf, Unit, UnitError};
 
 /// Names a lease. It is below 2^53, and of use only with the key of the volunteer who holds it.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash, Serialize, Deserialize)]
@@ -15,32 +16,6 @@ pub struct LeaseId(pub u64);
 impl fmt::Display for LeaseId {
     fn fmt(&self, formatter: &mut fmt::Formatter<'_>) -> fmt::Result {
         self.0.fmt(formatter)
-    }
-}
-
-/// A piece of work: find every gap of at least `min_length` that starts in `[from, to)`.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
-#[cfg_attr(feature = "openapi", derive(utoipa::ToSchema))]
-pub struct Unit {
-    /// The first integer.
-    pub from: Decimal,
-    /// The first integer past the unit.
-    pub to: Decimal,
-    /// The length of the shortest gap wanted.
-    pub min_length: u32,
-}
-
-impl From<SearchRange> for Unit {
-    fn from(range: SearchRange) -> Self {
-        Self { from: Decimal(range.from()), to: Decimal(range.to()), min_length: range.min_length() }
-    }
-}
-
-impl TryFrom<Unit> for SearchRange {
-    type Error = RangeError;
-
-    fn try_from(unit: Unit) -> Result<Self, RangeError> {
-        Self::new(unit.from.0, unit.to.0, unit.min_length)
     }
 }
 
@@ -79,12 +54,15 @@ pub struct LeaseRequest {
     /// Every lease that the computer knows it has: running, waiting, or finished but not yet acknowledged.
     #[serde(default)]
     pub holding: Vec<LeaseId>,
+    /// What the client can search. The first release does not say: it takes intervals, and sends no trace.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub accepts: Option<Accepts>,
 }
 
 impl LeaseRequest {
-    /// Makes a request.
+    /// Makes a request that does not say what it `accepts`.
     pub fn new(computer: Computer, client_version: impl Into<String>, holding: Vec<LeaseId>) -> Self {
-        Self { computer, client_version: client_version.into(), holding }
+        Self { computer, client_version: client_version.into(), holding, accepts: None }
     }
 }
 
@@ -118,16 +96,38 @@ impl LeaseReply {
 pub struct Lease {
     /// Names the lease in later requests.
     pub id: LeaseId,
-    /// What to search.
+    /// The interval to search, or the nominal slice of `share`.
     pub unit: Unit,
     /// How often to send a heartbeat, for a waiting lease too. The lease outlasts several missed ones.
     pub heartbeat_seconds: u32,
+    /// The plan to search and trace with. Without one, any engine will do, and no trace is sent.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub plan: Option<PlanName>,
+    /// The share to search, if the unit is one.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub share: Option<ShareOf>,
 }
 
 impl Lease {
-    /// Describes a lease.
+    /// Describes a lease on an interval, which names no plan.
     pub fn new(id: LeaseId, unit: Unit, heartbeat_seconds: u32) -> Self {
-        Self { id, unit, heartbeat_seconds }
+        Self { id, unit, heartbeat_seconds, plan: None, share: None }
+    }
+
+    /// Describes a lease on a unit of either kind, which names its plan.
+    pub fn for_unit(id: LeaseId, unit: &search::Unit, heartbeat_seconds: u32) -> Self {
+        let (plan, share) = (Some(unit.plan().into()), ShareOf::unit(unit));
+        Self { id, unit: unit.slice().into(), heartbeat_seconds, plan, share }
+    }
+
+    /// The unit to search. An interval that names no plan gets the cheapest.
+    pub fn to_unit(&self) -> Result<search::Unit, UnitError> {
+        let plan = match (self.plan, self.share) {
+            (Some(name), _) => name.try_into()?,
+            (None, None) => Plan::cheapest(self.unit.try_into()?),
+            (None, Some(_)) => return Err(UnitError::ShareWithoutPlan),
+        };
+        unit::checked(self.unit, self.share, plan)
     }
 }
 
@@ -174,6 +174,8 @@ pub enum NoWorkReason {
     AwaitingValidation,
     /// The volunteer has sent wrong results, and gets less work.
     Probation,
+    /// The units that are left are of a kind or a plan that this client does not accept, or need a trace.
+    NeedsNewerClient,
     /// A reason from a later release.
     #[serde(other)]
     Unknown,
@@ -184,7 +186,7 @@ pub enum NoWorkReason {
 #[cfg_attr(feature = "openapi", derive(utoipa::ToSchema))]
 #[non_exhaustive]
 pub struct Heartbeat {
-    /// The share of the unit that is done, from 0 to 1.
+    /// The fraction of the unit that is done, from 0 to 1.
     #[serde(default)]
     pub progress: f64,
 }
@@ -242,7 +244,44 @@ impl LeaseState {
 
 #[cfg(test)]
 mod tests {
+    use serde_json::json;
+    use sqfgap_core::SearchRange;
+    use sqfgap_core::search::Share;
+
     use super::*;
+
+    #[test]
+    fn the_first_releases_messages_are_written_as_they_were() {
+        let request = json!({"computer": {"id": "a", "name": "b"}, "client_version": "0.1.0", "holding": []});
+        assert_eq!(json!(LeaseRequest::new(Computer::new("a", "b"), "0.1.0", Vec::new())), request);
+        let json = json!({"id": 7, "unit": {"from": "1", "to": "100", "min_length": 3}, "heartbeat_seconds": 60});
+        let lease: Lease = serde_json::from_str(&json.to_string()).unwrap();
+        assert_eq!((json!(lease), lease.to_unit().unwrap().plan()), (json, Plan::Sieve1));
+    }
+
+    #[test]
+    fn a_lease_on_a_share_converts_only_while_its_fields_agree() {
+        let range = SearchRange::new(1, 4001, 12).unwrap();
+        let unit = search::Unit::new(range, Share::new(2, 4).ok(), Plan::Descent1).unwrap();
+        let json = serde_json::to_string(&Lease::for_unit(LeaseId(7), &unit, 60)).unwrap();
+        assert!(
+            json.ends_with(r#""plan":"descent-1","share":{"from":"1","to":"4001","index":2,"count":4}}"#),
+            "{json}"
+        );
+        assert_eq!(serde_json::from_str::<Lease>(&json).unwrap().to_unit().unwrap(), unit);
+        for (good, bad, cause) in [
+            (r#""index":2"#, r#""index":3"#, "nominal slice"),
+            (r#""index":2"#, r#""index":5"#, "share"),
+            (r#""count":4"#, r#""count":0"#, "share"),
+            (r#""4001""#, r#""1""#, "empty"),
+            (r#""min_length":12"#, r#""min_length":3"#, "at least 10"),
+            ("descent-1", "descent-9", "this version knows"),
+            (r#""descent-1""#, "null", "names no plan"),
+        ] {
+            let error = serde_json::from_str::<Lease>(&json.replace(good, bad)).unwrap().to_unit().unwrap_err();
+            assert!(error.to_string().contains(cause), "{bad}: {error}");
+        }
+    }
 
     #[test]
     fn replies_from_a_later_release_are_read() {

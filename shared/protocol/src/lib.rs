@@ -27,6 +27,8 @@ mod error;
 mod identity;
 mod lease;
 mod result;
+mod trace;
+mod unit;
 
 pub use decimal::Decimal;
 pub use error::{ErrorCode, ErrorReply, Problem, Remedy};
@@ -34,13 +36,15 @@ pub use identity::{
     Credit, KeyError, MAX_NAME_CHARS, NameError, NameRequest, ServerInfo, Volunteer, check_key, check_name,
 };
 pub use lease::{
-    Computer, Heartbeat, Lease, LeaseId, LeaseReply, LeaseRequest, LeaseState, LeaseStatus, NoWork, NoWorkReason, Unit,
+    Computer, Heartbeat, Lease, LeaseId, LeaseReply, LeaseRequest, LeaseState, LeaseStatus, NoWork, NoWorkReason,
 };
-pub use result::{MAX_GAPS_PER_RESULT, Receipt, ReportedGap, Submission, checksum};
+pub use result::{MAX_GAPS_PER_RESULT, Receipt, ReportedGap, Submission, checksum, unit_checksum};
+pub use trace::{RunningFingerprint, Trace};
+pub use unit::{Accepts, PlanName, ShareOf, Unit, UnitError, UnitKind};
 
 /// The routes, relative to the server's base URL, which may have a sub-path.
 pub mod paths {
-    use crate::LeaseId;
+    use crate::lease::LeaseId;
 
     /// Says what the server is.
     pub const SERVER: &str = "api/v1/server";

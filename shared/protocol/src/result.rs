@@ -2,14 +2,19 @@
 
 use serde::{Deserialize, Serialize};
 use sha2::{Digest, Sha256};
+use sqfgap_core::search::{self, Plan};
 use sqfgap_core::{Gap, SearchRange};
 
-use crate::{Credit, Decimal, LeaseId, Unit};
+use crate::decimal::Decimal;
+use crate::identity::Credit;
+use crate::lease::LeaseId;
+use crate::trace::Trace;
+use crate::unit::{self, ShareOf, Unit, UnitError};
 
 /// The most gaps in one result. The server makes no unit that is expected to hold more than half as many.
 pub const MAX_GAPS_PER_RESULT: usize = 200_000;
 
-/// The checksum of a result, which any engine on any CPU must reproduce. `gaps` are in ascending order.
+/// The checksum of an interval's result, which any engine on any CPU must reproduce. `gaps` are in ascending order.
 ///
 /// It is the SHA-256, in lower-case hexadecimal, of these lines, each ended by a line feed:
 ///
@@ -20,8 +25,30 @@ pub const MAX_GAPS_PER_RESULT: usize = 200_000;
 /// START LENGTH          (one line a gap)
 /// ```
 pub fn checksum(unit: &SearchRange, non_squarefree: u128, gaps: &[Gap]) -> String {
+    hash_result(&format!("sqfgap-result-1\n{} {} {}", unit.from(), unit.to(), unit.min_length()), non_squarefree, gaps)
+}
+
+/// The checksum of the result of a unit of either kind. `gaps` are in ascending order.
+///
+/// For an interval it is [`checksum`]. Which gaps a share holds depends on the plan, so there these are the lines:
+///
+/// ```text
+/// sqfgap-share-result-1
+/// FROM TO MIN_LENGTH    (of the whole range)
+/// PLAN INDEX/COUNT
+/// NON_SQUAREFREE        (of the nominal slice)
+/// START LENGTH          (one line a gap)
+/// ```
+pub fn unit_checksum(unit: &search::Unit, non_squarefree: u128, gaps: &[Gap]) -> String {
+    let range = unit.range();
+    let Some(share) = unit.share() else { return checksum(&range, non_squarefree, gaps) };
+    let (from, to, min_length, plan) = (range.from(), range.to(), range.min_length(), unit.plan());
+    hash_result(&format!("sqfgap-share-result-1\n{from} {to} {min_length}\n{plan} {share}"), non_squarefree, gaps)
+}
+
+fn hash_result(heading: &str, non_squarefree: u128, gaps: &[Gap]) -> String {
     let mut hasher = Sha256::new();
-    hasher.update(format!("sqfgap-result-1\n{} {} {}\n{non_squarefree}\n", unit.from(), unit.to(), unit.min_length()));
+    hasher.update(format!("{heading}\n{non_squarefree}\n"));
     for gap in gaps {
         hasher.update(format!("{} {}\n", gap.start, gap.length));
     }
@@ -55,34 +82,72 @@ impl From<ReportedGap> for Gap {
 #[cfg_attr(feature = "openapi", derive(utoipa::ToSchema))]
 #[non_exhaustive]
 pub struct Submission {
-    /// The unit that was searched.
+    /// The interval that was searched, or the nominal slice of `share`.
     pub unit: Unit,
-    /// The number of integers in the unit that are not square-free.
+    /// The number of integers in `unit` that are not square-free.
     pub non_squarefree: Decimal,
     /// The unit's gaps, ascending.
     pub gaps: Vec<ReportedGap>,
-    /// The checksum of the three fields above.
+    /// The checksum of the three fields above, and of a share and its plan. The trace is no part of it.
     pub checksum: String,
     /// The version of the client that searched, such as `0.1.0`.
     #[cfg_attr(feature = "openapi", schema(example = "0.1.0"))]
     pub client_version: String,
-    /// How it searched, such as `descent avx2`, in case a fault must be traced. It follows the rules for names.
+    /// How it searched, such as `descent avx2`, in case a fault must be tracked down. It follows the rules for names.
     pub engine: Option<String>,
+    /// The share that was searched, if the unit is one.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub share: Option<ShareOf>,
+    /// The evidence of the search. A result without it is accepted, but may not count towards a quorum.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub trace: Option<Trace>,
 }
 
 impl Submission {
-    /// Makes a result, with its gaps in order and its checksum.
+    /// Makes the result of an interval, with its gaps in order and its checksum.
     pub fn new(unit: SearchRange, non_squarefree: u128, gaps: &[Gap], client_version: impl Into<String>) -> Self {
+        let checksum = |gaps: &[Gap]| checksum(&unit, non_squarefree, gaps);
+        Self::with_checksum(unit, non_squarefree, gaps, client_version.into(), checksum)
+    }
+
+    /// Makes the result of a unit of either kind, with its gaps in order and its checksum, but no trace yet.
+    pub fn for_unit(
+        unit: &search::Unit,
+        non_squarefree: u128,
+        gaps: &[Gap],
+        client_version: impl Into<String>,
+    ) -> Self {
+        let checksum = |gaps: &[Gap]| unit_checksum(unit, non_squarefree, gaps);
+        let result = Self::with_checksum(unit.slice(), non_squarefree, gaps, client_version.into(), checksum);
+        Self { share: ShareOf::unit(unit), ..result }
+    }
+
+    /// The unit that this result says it is for. A result need not name its plan, so `plan` is that of its lease.
+    ///
+    /// Neither the checksum nor the trace is looked at.
+    pub fn to_unit(&self, plan: Plan) -> Result<search::Unit, UnitError> {
+        unit::checked(self.unit, self.share, plan)
+    }
+
+    fn with_checksum(
+        slice: SearchRange,
+        non_squarefree: u128,
+        gaps: &[Gap],
+        client_version: String,
+        checksum: impl Fn(&[Gap]) -> String,
+    ) -> Self {
         let mut gaps = gaps.to_vec();
         gaps.sort_unstable();
         gaps.dedup();
         Self {
-            unit: unit.into(),
+            unit: slice.into(),
             non_squarefree: Decimal(non_squarefree),
-            checksum: checksum(&unit, non_squarefree, &gaps),
+            checksum: checksum(&gaps),
             gaps: gaps.into_iter().map(ReportedGap::from).collect(),
-            client_version: client_version.into(),
+            client_version,
             engine: None,
+            share: None,
+            trace: None,
         }
     }
 }
@@ -123,5 +188,20 @@ mod tests {
         // printf 'sqfgap-result-1\n1 100 3\n38\n48 3\n98 3\n' | sha256sum
         let expected = "2ab71447484383e308c12de0309cd888ec99349f836f749d45ec94bb57540910";
         assert_eq!(Submission::new(unit, 38, &gaps, "0.1.0").checksum, expected);
+        let interval = search::Unit::new(unit, None, Plan::Sieve1).unwrap();
+        let result = Submission::for_unit(&interval, 38, &gaps, "0.1.0");
+        assert_eq!(result, Submission::new(unit, 38, &gaps, "0.1.0"));
+        let json = serde_json::to_string(&result).unwrap();
+        assert!(!json.contains("share") && !json.contains("trace"), "{json}");
+    }
+
+    #[test]
+    fn the_checksum_of_a_share_names_its_range_and_plan() {
+        let (range, share) = (SearchRange::new(1, 101, 3).unwrap(), search::Share::new(1, 2).unwrap());
+        let unit = search::Unit::new(range, Some(share), Plan::Sieve1).unwrap();
+        let result = Submission::for_unit(&unit, 19, &[Gap { start: 48, length: 3 }], "0.1.0");
+        // printf 'sqfgap-share-result-1\n1 101 3\nsieve-1 1/2\n19\n48 3\n' | sha256sum
+        assert_eq!(result.checksum, "6aa8e344af67fcd00cc25517e0bd6b88f259bae887e3a993c6a40744910e400d");
+        assert_eq!((result.unit, result.to_unit(Plan::Sieve1).unwrap()), (unit.slice().into(), unit));
     }
 }
