@@ -3,29 +3,16 @@
 // The tests send signals and use the shell's limits.
 #![cfg(unix)]
 
-/// Makes two tests of a scenario that takes a `Database`.
-macro_rules! on_both_databases {
-    ($($scenario:ident),+) => {$(
-        mod $scenario {
-            #[test]
-            fn sqlite() {
-                super::$scenario(crate::harness::Database::sqlite());
-            }
-
-            #[sqfgap_skip::skip_without(postgres)]
-            #[test]
-            fn postgres() {
-                super::$scenario(crate::harness::Database::postgres());
-            }
-        }
-    )+};
-}
+#[macro_use]
+mod harness;
 
 mod committed_units;
 mod crashes;
 mod first_run;
-mod harness;
+mod imports;
+mod interface;
 mod main_job;
 mod manners;
 mod network;
 mod refusals;
+mod stored;

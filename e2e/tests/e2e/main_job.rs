@@ -2,33 +2,14 @@
 
 use std::net::TcpListener;
 
-use sqfgap_core::{SearchRange, published};
+use sqfgap_core::published;
 
-use crate::harness::{Computer, Database, Process, Server, eventually, program, published_gaps};
+use crate::harness::{Database, Process, Server, main_job, program};
 
 on_both_databases!(two_volunteers_verify_the_start_of_appendix_b);
 
 fn two_volunteers_verify_the_start_of_appendix_b(database: Database) {
-    let server = Server::start(database, &[]);
-    let range = SearchRange::new(1, 10u128.pow(13) + 1, 14).unwrap();
-    server.create_range(&range, 3, 2);
-    let names = ["Zoë 李", "volunteer-a"];
-    std::thread::scope(|scope| {
-        for name in names {
-            let computer = Computer::new(server.url());
-            scope.spawn(move || computer.work(&["--name", name, "--threads", "2"]));
-        }
-    });
-
-    let (bound, squarefree) = published::squarefree_counts()[13];
-    assert_eq!(server.completed_count(), bound - squarefree);
-    assert_eq!(server.gaps(), published_gaps(&range));
-    assert_eq!(server.final_credit(), names.map(|name| (name.to_owned(), range.width())));
-    let record = eventually("a proven record", || {
-        server.get("records")["records"].as_array()?.iter().find(|record| record["status"] == "proven").cloned()
-    });
-    assert_eq!((record["length"].as_u64(), record["start"].as_str()), (Some(14), Some("1043460553364")));
-    assert!(names.iter().all(|name| server.page("/").contains(name)));
+    main_job::run(&Server::start(database, &[]), [program, program]);
 }
 
 #[test]

@@ -3,21 +3,34 @@
 use std::path::{Path, PathBuf};
 use std::process::Command;
 
-use super::{Process, eventually, program};
+use super::{Process, Programs, copy_folder, eventually, program};
 
 pub struct Computer {
     folder: tempfile::TempDir,
     url: String,
+    programs: Programs,
 }
 
 impl Computer {
     pub fn new(url: impl Into<String>) -> Self {
-        Self { folder: tempfile::tempdir().unwrap(), url: url.into() }
+        Self::of(program, url)
+    }
+
+    pub fn of(programs: Programs, url: impl Into<String>) -> Self {
+        Self { folder: tempfile::tempdir().unwrap(), url: url.into(), programs }
+    }
+
+    /// A computer that has a copy of `saved` as its folder for the server, under the name that the first release gave it.
+    pub fn restored(url: String, saved: &Path) -> Self {
+        let name = url.trim_start_matches("http://").replace(':', "_");
+        let computer = Self::new(url);
+        copy_folder(saved, &computer.folder.path().join("servers").join(name));
+        computer
     }
 
     /// The client with no settings but its server and its folder.
     pub fn plain_command(&self, wrapper: &[&str]) -> Command {
-        let mut command = program("sqfgap-client", wrapper);
+        let mut command = (self.programs)("sqfgap-client", wrapper);
         command.args(["--server", &self.url]).arg("--state-dir").arg(self.folder.path());
         command
     }

@@ -1,12 +1,14 @@
 //! An empty database for each test.
 
-use sqlx::{AssertSqlSafe, Connection, PgConnection};
+use std::path::PathBuf;
+
+use sqlx::{AnyConnection, AssertSqlSafe, Connection, Executor};
 
 pub struct Database {
     pub url: String,
     pub folder: tempfile::TempDir,
     /// The Postgres server, and the schema to drop there.
-    schema: Option<(String, String)>,
+    pub schema: Option<(String, String)>,
 }
 
 impl Database {
@@ -23,6 +25,18 @@ impl Database {
         url.query_pairs_mut().append_pair("options", &format!("-csearch_path={schema}"));
         Self { url: url.into(), folder: tempfile::tempdir().unwrap(), schema: Some((server, schema)) }
     }
+
+    pub fn kind(&self) -> &'static str {
+        if self.schema.is_some() { "postgres" } else { "sqlite" }
+    }
+
+    pub fn sqlite_file(&self) -> PathBuf {
+        self.url.strip_prefix("sqlite://").unwrap().into()
+    }
+
+    pub fn execute(&self, statements: String) {
+        execute(&self.url, statements).unwrap();
+    }
 }
 
 impl Drop for Database {
@@ -33,8 +47,11 @@ impl Drop for Database {
     }
 }
 
-fn execute(server: &str, statement: String) -> sqlx::Result<()> {
+fn execute(url: &str, statements: String) -> sqlx::Result<()> {
+    sqlx::any::install_default_drivers();
     tokio::runtime::Builder::new_current_thread().enable_all().build()?.block_on(async {
-        sqlx::query(AssertSqlSafe(statement)).execute(&mut PgConnection::connect(server).await?).await.map(drop)
+        let mut connection = AnyConnection::connect(url).await?;
+        connection.execute(AssertSqlSafe(statements)).await?;
+        connection.close().await
     })
 }

@@ -1,8 +1,12 @@
 mod client;
 mod database;
+mod files;
+pub mod help;
 mod http;
-mod process;
+pub mod main_job;
+pub mod process;
 mod proxy;
+pub mod replies;
 mod server;
 
 use std::sync::LazyLock;
@@ -10,12 +14,31 @@ use std::time::{Duration, Instant};
 
 pub use client::Computer;
 pub use database::Database;
+pub use files::{copy_folder, read, read_json, releases, sealed_json};
 pub use http::{Request, Response};
-pub use process::{Process, program};
+pub use process::{Process, Programs, program};
 pub use proxy::{Action, Proxy};
-pub use server::Server;
+pub use server::{Server, number};
 use sqfgap_core::search::{Engine, Search, Simd};
 use sqfgap_core::{Gap, SearchRange, count_non_squarefree, published};
+
+/// Makes two tests of a scenario that takes a `Database`.
+macro_rules! on_both_databases {
+    ($($scenario:ident),+) => {$(
+        mod $scenario {
+            #[test]
+            fn sqlite() {
+                super::$scenario(crate::harness::Database::sqlite());
+            }
+
+            #[sqfgap_skip::skip_without(postgres)]
+            #[test]
+            fn postgres() {
+                super::$scenario(crate::harness::Database::postgres());
+            }
+        }
+    )+};
+}
 
 /// Far longer than anything takes, so that only a real fault runs into it.
 const DEADLINE: Duration = Duration::from_secs(180);

@@ -17,7 +17,14 @@ static BUILT: LazyLock<HashMap<String, PathBuf>> = LazyLock::new(|| {
     let mut cargo = Command::new(env!("CARGO"));
     // Build scripts that watch these would run again.
     without_variables(&mut cargo, &["CARGO_PKG_", "CARGO_MANIFEST_"]);
-    cargo.args(["build", "--workspace", "--test", "e2e", "--message-format", "json-render-diagnostics"]);
+    cargo.args([
+        "build",
+        "--workspace",
+        "--test",
+        env!("CARGO_CRATE_NAME"),
+        "--message-format",
+        "json-render-diagnostics",
+    ]);
     cargo.args(PROGRAMS.iter().flat_map(|name| ["--bin", name])).args((!cfg!(debug_assertions)).then_some("--release"));
     let target = Path::new(env!("CARGO_TARGET_TMPDIR")).parent().unwrap();
     let output = cargo.arg("--target-dir").arg(target).current_dir(env!("CARGO_MANIFEST_DIR")).output().unwrap();
@@ -30,9 +37,17 @@ static BUILT: LazyLock<HashMap<String, PathBuf>> = LazyLock::new(|| {
         .collect()
 });
 
-/// A command for one of the programs, free of any settings in the environment. `wrapper`, if any, is what runs it.
+/// One version of the programs: [`program`] for today's, or its like for a release's.
+pub type Programs = fn(name: &str, wrapper: &[&str]) -> Command;
+
+/// A command for one of today's programs.
 pub fn program(name: &str, wrapper: &[&str]) -> Command {
-    let mut words = wrapper.iter().map(Path::new).chain([BUILT[name].as_path()]);
+    clean_command(&BUILT[name], wrapper)
+}
+
+/// A command that is free of any settings in the environment. `wrapper`, if any, is what runs it.
+pub fn clean_command(path: &Path, wrapper: &[&str]) -> Command {
+    let mut words = wrapper.iter().map(Path::new).chain([path]);
     let mut command = Command::new(words.next().unwrap());
     command.args(words);
     without_variables(&mut command, &["SQFGAP_", "RUST_LOG", "HTTP_PROXY", "HTTPS_PROXY", "ALL_PROXY", "NO_PROXY"]);

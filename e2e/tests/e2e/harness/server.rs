@@ -5,23 +5,27 @@ use std::net::SocketAddr;
 use serde_json::{Value, json};
 use sqfgap_core::{Gap, SearchRange};
 
-use super::{Database, Process, Request, eventually, program};
+use super::{Database, Process, Programs, Request, eventually, program};
 
 const TOKEN: &str = "the-admin-token-of-the-tests";
 
 pub struct Server {
     pub address: SocketAddr,
     _process: Process,
-    _database: Database,
+    database: Database,
 }
 
 impl Server {
     pub fn start(database: Database, flags: &[&str]) -> Self {
-        let mut command = program("sqfgap-server", &[]);
+        Self::of(program, database, flags)
+    }
+
+    pub fn of(programs: Programs, database: Database, flags: &[&str]) -> Self {
+        let mut command = programs("sqfgap-server", &[]);
         command.args(["--listen", "127.0.0.1:0", "--database", &database.url, "--retry-seconds", "1"]).args(flags);
         let mut process = Process::start(command.env("SQFGAP_ADMIN_TOKEN", TOKEN).current_dir(&database.folder));
         let port: String = process.says("http://127.0.0.1:").chars().take_while(char::is_ascii_digit).collect();
-        Self { address: ([127, 0, 0, 1], port.parse().unwrap()).into(), _process: process, _database: database }
+        Self { address: ([127, 0, 0, 1], port.parse().unwrap()).into(), _process: process, database }
     }
 
     /// A server on SQLite whose only work is `range`, as one unit that needs one result.
@@ -29,6 +33,10 @@ impl Server {
         let server = Self::start(Database::sqlite(), &[]);
         server.create_range(range, 1, 1);
         server
+    }
+
+    pub fn kill(self) -> Database {
+        self.database
     }
 
     pub fn url(&self) -> String {
@@ -43,7 +51,7 @@ impl Server {
         serde_json::from_str(&self.page(&format!("/api/v1/{route}"))).unwrap()
     }
 
-    pub fn post(&self, route: &str, body: Value) -> Value {
+    pub fn post(&self, route: &str, body: impl ToString) -> Value {
         serde_json::from_str(&self.call("POST", &format!("/api/v1/{route}"), body.to_string())).unwrap()
     }
 
@@ -99,6 +107,6 @@ impl Server {
     }
 }
 
-fn number(value: &Value) -> u128 {
+pub fn number(value: &Value) -> u128 {
     value.as_str().unwrap().parse().unwrap()
 }
