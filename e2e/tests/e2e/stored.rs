@@ -88,7 +88,8 @@ impl Project {
     }
 
     /// Lets the stored client deliver and finish what it holds, and two new volunteers do the rest.
-    fn finish(&self, server: &Server) {
+    /// Returns how many units the stored client searched.
+    fn finish(&self, server: &Server) -> usize {
         let proxy = Proxy::honest(server);
         let computer = self.computer(proxy.url());
         let output = computer.work(&[]);
@@ -118,6 +119,7 @@ impl Project {
         }
         ROUTES_WITH_GAPS.iter().for_each(|route| replies::assert_still_says(server, route, &self.replies[route]));
         self.assert_each_lease_has_its_due(server);
+        output.matches("Finished").count()
     }
 
     /// A wrong result stays wrong. Every other lease has ended in a valid result, with its credit.
@@ -153,7 +155,8 @@ fn a_project_is_upgraded_in_mid_work(model: Database) {
         let frozen = [&LONG_LEASES[..], &["--validation-cpu", "0", "--audit-cpu", "0"]].concat();
         let server = Server::start(database, &frozen);
         project.assert_all_is_there(&server);
-        project.finish(&Server::start(server.kill(), &LONG_LEASES));
+        let searched = project.finish(&Server::start(server.kill(), &LONG_LEASES));
+        assert_eq!(searched, 1, "the results in the outbox need no second search");
     }
 }
 

@@ -25,7 +25,10 @@ fn loss(old: &Value, new: &Value) -> Option<String> {
         (Value::Array(old), Value::Array(new)) => {
             let (index, lost) =
                 old.iter().enumerate().find(|(_, old)| new.iter().all(|new| loss(old, new).is_some()))?;
-            Some(format!("item {index}: {}", loss(lost, new.get(index).unwrap_or(&Value::Null))?))
+            Some(format!(
+                "item {index} is gone, and in its place {}",
+                loss(lost, new.get(index).unwrap_or(&Value::Null))?
+            ))
         }
         _ => (old != new).then(|| format!("{old} has become {new}")),
     }
