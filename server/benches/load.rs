@@ -71,8 +71,8 @@ impl Fleet {
             results.entry(lease.unit.from.0).or_insert_with(|| honest_result(lease));
         }
         // Some finish sooner than others, which leaves holes in the coverage.
-        for stretch in computers.chunks_mut(2000) {
-            rand::seq::SliceRandom::shuffle(stretch, &mut rand::rng());
+        for group in computers.chunks_mut(2000) {
+            rand::seq::SliceRandom::shuffle(group, &mut rand::rng());
         }
         Self { computers: computers.into_iter().map(|(computer, lease)| (computer, lease.into())).collect(), results }
     }

@@ -1,15 +1,14 @@
 //! The server's settings.
 
-use std::{
-    net::{SocketAddr, ToSocketAddrs},
-    num::NonZeroU32,
-};
+use std::net::{SocketAddr, ToSocketAddrs};
+use std::num::NonZeroU32;
 
 use clap::{Args, value_parser};
 use semver::Version;
 use url::Url;
 
-use crate::store::{Database, Millis};
+use crate::store::Database;
+use crate::time::Millis;
 
 #[derive(Args)]
 pub(crate) struct Config {

@@ -2,28 +2,20 @@
 
 use std::sync::Arc;
 
-use axum::{
-    Router,
-    body::Bytes,
-    http::header,
-    response::{IntoResponse, Redirect, Response},
-    routing::get,
-};
+use axum::Router;
+use axum::body::Bytes;
+use axum::http::header;
+use axum::response::{IntoResponse, Redirect, Response};
+use axum::routing::get;
 use sqfgap_protocol::ErrorReply;
-use utoipa::{
-    OpenApi,
-    openapi::{
-        self, Content, Ref, ResponseBuilder,
-        security::{Http, HttpAuthScheme, SecurityScheme},
-    },
-};
+use utoipa::OpenApi;
+use utoipa::openapi::security::{Http, HttpAuthScheme, SecurityScheme};
+use utoipa::openapi::{self, Content, Ref, ResponseBuilder};
 
-use crate::{
-    Config,
-    app::App,
-    error::{Error, Result},
-    http::extract::Path,
-};
+use crate::app::App;
+use crate::config::Config;
+use crate::error::{Error, Result};
+use crate::http::extract::Path;
 
 #[derive(OpenApi)]
 #[openapi(

@@ -1,22 +1,19 @@
 //! The server's data as files, for anyone.
 
-use axum::{
-    body::Body,
-    extract::State,
-    http::header,
-    response::{IntoResponse, Response},
-};
+use axum::body::Body;
+use axum::extract::State;
+use axum::http::header;
+use axum::response::{IntoResponse, Response};
 use serde::Deserialize;
 use sqfgap_core::RangeError;
 use utoipa::{IntoParams, ToSchema};
 
-use crate::{
-    app::App,
-    error::{Error, Result},
-    export::{bfiles, tables, tables::Format, units},
-    http::extract::{Path, Query, QueryNumber},
-    store::imported::Source,
-};
+use crate::app::App;
+use crate::error::{Error, Result};
+use crate::export::tables::Format;
+use crate::export::{bfiles, tables, units};
+use crate::http::extract::{Path, Query, QueryNumber};
+use crate::store::imported_ranges::Source;
 
 #[derive(Clone, Copy, Deserialize, ToSchema)]
 #[serde(rename_all = "lowercase")]

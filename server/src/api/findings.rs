@@ -8,19 +8,17 @@ use sqfgap_core::RangeError;
 use sqfgap_protocol::Decimal;
 use utoipa::{IntoParams, ToSchema};
 
-use super::{paging::Paging, timestamp};
-use crate::{
-    app::App,
-    error::{Error, Result},
-    http::extract::{Json, Query, QueryNumber},
-    rules::{self, records::RecordStatus},
-    store::{
-        self,
-        coverage::{Frontiers, Level},
-        gaps::FoundGap,
-        now, volunteers,
-    },
-};
+use super::paging::Paging;
+use super::volunteers::page_of;
+use crate::app::App;
+use crate::error::{Error, Result};
+use crate::http::extract::{Json, Query, QueryNumber};
+use crate::rules;
+use crate::rules::records::RecordStatus;
+use crate::store::coverage::{Frontiers, Level};
+use crate::store::gaps::FoundGap;
+use crate::store::{self, volunteers};
+use crate::time::{now, timestamp};
 
 /// How far the search has got without a hole: every integer below each position is covered, at some minimum length.
 #[derive(Serialize, ToSchema)]
@@ -69,9 +67,9 @@ pub(super) async fn status(State(app): State<App>) -> Result<Json<Status>> {
         verified: Decimal(ranges.iter().map(|range| range.verified).sum()),
         units_searched: ranges.iter().map(|range| range.units_searched).sum(),
         units_verified: ranges.iter().map(|range| range.units_verified).sum(),
-        gaps: store::gaps::count(db).await?,
+        gaps: store::gap_lengths::counts(db).await?.values().sum(),
         volunteers: volunteers::count(db).await?,
-        active_computers: volunteers::active_computers(db, now()).await?,
+        active_computers: store::computers::count_active(db, now()).await?,
         active_leases: store::leases::count_active(db).await?,
         unchecked_results,
     }))
@@ -139,12 +137,23 @@ pub(super) async fn gaps(State(app): State<App>, Query(filter): Query<GapFilter>
     Ok(Json(Gaps { gaps: found.into_iter().map(Gap::from).collect(), next }))
 }
 
+/// `proven`: every integer below it lies in verified units that would have shown such a gap. `published`: that rests on
+/// imported ranges or a published table. `upper_bound`: there may be a lower one.
+#[derive(Serialize, ToSchema)]
+#[serde(rename_all = "snake_case")]
+#[schema(as = RecordStatus)]
+enum RecordStatusName {
+    Proven,
+    Published,
+    UpperBound,
+}
+
 /// The lowest known gap of exactly its length.
 #[derive(Serialize, ToSchema)]
 struct Record {
     #[serde(flatten)]
     gap: Gap,
-    status: RecordStatus,
+    status: RecordStatusName,
     /// Who found it elsewhere, if it was imported.
     reported_by: Option<String>,
     /// How many gaps of this length are known.
@@ -161,10 +170,14 @@ pub(super) struct Records {
 pub(super) async fn records(State(app): State<App>) -> Result<Json<Records>> {
     let found = rules::records::records(&mut *app.store.read().await?).await?;
     let describe = |record: rules::records::Record| Record {
-        gap: record.first.gap.into(),
-        status: record.status,
-        reported_by: record.first.reported_by,
-        known_gaps: record.first.gaps,
+        gap: record.first.into(),
+        status: match record.status {
+            RecordStatus::Proven => RecordStatusName::Proven,
+            RecordStatus::Published => RecordStatusName::Published,
+            RecordStatus::UpperBound => RecordStatusName::UpperBound,
+        },
+        reported_by: record.credits.into_iter().next().map(|credit| credit.finder),
+        known_gaps: record.known_gaps,
     };
     Ok(Json(Records { records: found.into_iter().map(describe).collect() }))
 }
@@ -188,8 +201,7 @@ pub(super) struct Leaderboard {
     next: Option<String>,
 }
 
-/// A place on the leaderboard: verified credit, pending credit and id.
-struct Place((u128, u128, i64));
+struct Place(volunteers::Place);
 
 impl FromStr for Place {
     type Err = ();
@@ -206,15 +218,15 @@ impl FromStr for Place {
 #[utoipa::path(get, path = "/api/v1/leaderboard", tag = "public", params(Paging),
     responses((status = OK, body = Leaderboard)))]
 pub(super) async fn leaderboard(State(app): State<App>, Query(paging): Query<Paging>) -> Result<Json<Leaderboard>> {
-    let Place(from) = paging.cursor()?.unwrap_or(Place((u128::MAX, 0, 0)));
-    let mut found = volunteers::leaders(&mut *app.store.read().await?, from, paging.rows()?).await?;
+    let Place(from) = paging.cursor()?.unwrap_or(Place(volunteers::TOP));
+    let mut found = volunteers::leaders(&mut *app.store.read().await?, None, from, 0, paging.rows()?).await?;
     let next = paging.next(&mut found, |leader| format!("{}-{}-{}", leader.verified, leader.pending, leader.id));
-    let describe = |leader: volunteers::Volunteer| Leader {
+    let describe = |leader: volunteers::Leader| Leader {
         id: leader.id,
         verified: leader.verified.into(),
         pending: leader.pending.into(),
         units: leader.units,
-        page: leader.page(),
+        page: page_of(leader.id),
         name: leader.name,
     };
     Ok(Json(Leaderboard { volunteers: found.into_iter().map(describe).collect(), next }))

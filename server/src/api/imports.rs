@@ -1,29 +1,24 @@
 //! The admin's routes for what was found elsewhere.
 
-use axum::{extract::State, http::StatusCode};
+use axum::extract::State;
+use axum::http::StatusCode;
 use serde::{Deserialize, Serialize};
 use sqfgap_core::Gap;
 use sqfgap_protocol::Decimal;
 use tokio::task::spawn_blocking;
 use utoipa::{IntoParams, ToSchema};
 
-use crate::{
-    app::App,
-    calendar, certificate,
-    error::{Error, Result},
-    export::tables::RangeRow,
-    http::extract::{Admin, Json, Query, Upload},
-    import::{
-        Added, Import,
-        dates::{self, DateOrder},
-        sheet, units,
-    },
-    rules::identity::checked_name,
-    store::{
-        imported::{Claim, GapCredit, Source},
-        now,
-    },
-};
+use crate::app::{App, certificate};
+use crate::error::{Error, Result};
+use crate::export::tables::RangeRow;
+use crate::http::extract::{Admin, Json, Query, Upload};
+use crate::import::contents::{Added, Import};
+use crate::import::dates::{self, DateOrder};
+use crate::import::{sheet, units};
+use crate::rules::identity::checked_name;
+use crate::store::gap_credits::{CreditKind, GapCredit};
+use crate::store::imported_ranges::Source;
+use crate::time::{self, now};
 
 #[derive(Serialize, ToSchema)]
 pub(super) struct ImportReport {
@@ -67,8 +62,8 @@ pub(super) async fn import_ranges(
     upload: Upload,
 ) -> Result<Json<ImportReport>> {
     let options = sheet::Options { min_length, date_order };
-    let sheet = spawn_blocking(move || sheet::read(&{ upload }.bytes, options, calendar::day(now()))).await??;
-    report(&app, Import { source: Source::Admin, ranges: sheet.ranges, gaps: Vec::new() }, dry_run, sheet.notes).await
+    let sheet = spawn_blocking(move || sheet::read(&{ upload }.bytes, options, time::day(now()))).await??;
+    report(&app, Import::new(Source::Admin, sheet.ranges, Vec::new()), dry_run, sheet.notes).await
 }
 
 #[derive(Deserialize, IntoParams)]
@@ -138,14 +133,14 @@ pub(super) async fn add_gap(
     Json(ForeignGap { start, length, finder, found }): Json<ForeignGap>,
 ) -> Result<(StatusCode, Json<AcceptedGap>)> {
     let gap = Gap { start: start.0, length };
-    let found = found.map(|text| dates::parse(&text, None, calendar::day(now()))).transpose();
+    let found = found.map(|text| dates::parse(&text, None, time::day(now()))).transpose();
     let credit = GapCredit {
-        claim: Claim::Bound,
+        kind: CreditKind::Bound,
         source: Source::Admin,
         finder: checked_name("finder", &finder)?.to_owned(),
         found: found.map_err(|cause| Error::invalid(format!("found {cause}")))?.map(|day| day.to_string()),
     };
-    let import = Import { source: Source::Admin, ranges: Vec::new(), gaps: vec![(vec![gap], credit)] };
+    let import = Import::new(Source::Admin, Vec::new(), vec![(vec![gap], credit)]);
     let is_new = import.run(&app.store, false).await?.new_gaps > 0;
     certificate::kept(&app.store, gap).await?;
     let status = if is_new { StatusCode::CREATED } else { StatusCode::OK };

@@ -3,16 +3,12 @@
 use axum::extract::State;
 use sqfgap_protocol::{Heartbeat, LeaseId, LeaseReply, LeaseRequest, LeaseStatus, Receipt, Submission};
 
-use crate::{
-    app::App,
-    error::Result,
-    http::extract::{Caller, Json, Path, Upload},
-    rules::{
-        leases::{Release, Renew},
-        scheduling,
-        submission::{self, Delivery},
-    },
-};
+use crate::app::App;
+use crate::error::Result;
+use crate::http::extract::{Caller, Json, Path, Upload};
+use crate::rules::leases::{Release, Renew};
+use crate::rules::scheduling;
+use crate::rules::submission::{self, Delivery};
 
 /// Ask for a unit
 #[utoipa::path(post, path = "/api/v1/leases", tag = "volunteer", security(("volunteer_key" = [])),
@@ -23,7 +19,7 @@ pub(super) async fn lease(
     Json(mut request): Json<LeaseRequest>,
 ) -> Result<Json<LeaseReply>> {
     scheduling::check_request(&app.config, &mut request)?;
-    app.desks.leases.ask(volunteer, request).await.map(Json)
+    app.batches.leases.call(volunteer, request).await.map(Json)
 }
 
 /// Renew a lease
@@ -35,7 +31,7 @@ pub(super) async fn heartbeat(
     Path(id): Path<LeaseId>,
     Json(heartbeat): Json<Heartbeat>,
 ) -> Result<Json<LeaseStatus>> {
-    let state = app.desks.heartbeats.ask(volunteer, Renew { lease: id, progress: heartbeat.progress }).await?;
+    let state = app.batches.heartbeats.call(volunteer, Renew { lease: id, progress: heartbeat.progress }).await?;
     Ok(Json(LeaseStatus::new(id, state)))
 }
 
@@ -47,7 +43,7 @@ pub(super) async fn release(
     Caller(volunteer): Caller,
     Path(id): Path<LeaseId>,
 ) -> Result<Json<LeaseStatus>> {
-    let state = app.desks.releases.ask(volunteer, Release(id)).await?;
+    let state = app.batches.releases.call(volunteer, Release(id)).await?;
     Ok(Json(LeaseStatus::new(id, state)))
 }
 
@@ -65,7 +61,7 @@ pub(super) async fn submit(
     let mut result: Submission = upload.take_json()?;
     submission::check_form(&mut result)?;
     let checksum = result.checksum.clone();
-    let credit = app.desks.results.ask(volunteer, Delivery { lease: id, submission: result }).await?;
+    let credit = app.batches.results.call(volunteer, Delivery { lease: id, submission: result }).await?;
     app.result_arrived.notify_one();
     Ok(Json(Receipt::new(id, checksum, credit)))
 }

@@ -6,15 +6,17 @@ mod findings;
 mod imports;
 mod leases;
 mod operations;
-pub(crate) mod paging;
+mod paging;
 mod ranges;
 mod units;
 mod volunteers;
 
 use axum::Router;
-use utoipa_axum::{router::OpenApiRouter, routes};
+use utoipa_axum::router::OpenApiRouter;
+use utoipa_axum::routes;
 
-use crate::{Config, app::App, store::Millis};
+use crate::app::App;
+use crate::config::Config;
 
 pub(crate) fn router(config: &Config) -> Router<App> {
     let (router, description) = OpenApiRouter::with_openapi(docs::preamble())
@@ -52,9 +54,4 @@ pub(crate) fn router(config: &Config) -> Router<App> {
         .routes(routes!(operations::metrics))
         .split_for_parts();
     router.merge(docs::router(description, config))
-}
-
-/// A time as RFC 3339 in UTC, to the second.
-pub(crate) fn timestamp(time: Millis) -> String {
-    jiff::Timestamp::from_second(time / 1000).unwrap_or_default().to_string()
 }

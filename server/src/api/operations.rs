@@ -1,9 +1,14 @@
 //! Routes for those who run or probe the server.
 
-use axum::{extract::State, http::header, response::IntoResponse};
+use axum::extract::State;
+use axum::http::header;
+use axum::response::IntoResponse;
 use sqfgap_protocol::ServerInfo;
 
-use crate::{app::App, error::Result, http::extract::Json, store::now};
+use crate::app::App;
+use crate::error::Result;
+use crate::http::extract::Json;
+use crate::time::now;
 
 /// Say what this server is
 #[utoipa::path(get, path = "/api/v1/server", tag = "public", responses((status = OK, body = ServerInfo)))]
@@ -22,6 +27,6 @@ pub(super) async fn health(State(app): State<App>) -> Result<&'static str> {
 #[utoipa::path(get, path = "/metrics", tag = "public",
     responses((status = OK, body = String, content_type = "application/openmetrics-text")))]
 pub(super) async fn metrics(State(app): State<App>) -> Result<impl IntoResponse> {
-    let text = app.metrics.render(&mut *app.store.read().await?, app.desks.waiting(), now()).await?;
+    let text = app.metrics.render(&mut *app.store.read().await?, app.batches.waiting(), now()).await?;
     Ok(([(header::CONTENT_TYPE, "application/openmetrics-text; version=1.0.0; charset=utf-8")], text))
 }

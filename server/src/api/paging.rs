@@ -5,10 +5,8 @@ use std::str::FromStr;
 use serde::Deserialize;
 use utoipa::IntoParams;
 
-use crate::{
-    error::{Error, Result},
-    http::extract::QueryNumber,
-};
+use crate::error::{Error, Result};
+use crate::http::extract::QueryNumber;
 
 const DEFAULT_LIMIT: u128 = 1000;
 const MAX_LIMIT: u128 = 10_000;

@@ -1,21 +1,19 @@
 //! Ranges: anyone may look, and the admin creates and steers them.
 
-use axum::{extract::State, http::StatusCode};
+use axum::extract::State;
+use axum::http::StatusCode;
 use serde::{Deserialize, Serialize};
 use sqfgap_protocol::Decimal;
 use utoipa::ToSchema;
 
-use super::{paging::Paging, timestamp};
-use crate::{
-    app::App,
-    error::Result,
-    http::extract::{Admin, Json, Path, Query},
-    rules::{self, ranges::RangeRequest},
-    store::{
-        now,
-        ranges::{self, RangeState},
-    },
-};
+use super::paging::Paging;
+use crate::app::App;
+use crate::error::Result;
+use crate::http::extract::{Admin, Json, Path, Query};
+use crate::rules;
+use crate::rules::ranges::RangeOptions;
+use crate::store::ranges::{self, RangeState};
+use crate::time::{now, timestamp};
 
 /// The integers `[from, to)`, to be searched for gaps of at least `min_length`.
 #[derive(Serialize, ToSchema)]
@@ -85,6 +83,28 @@ pub(super) async fn show_range(State(app): State<App>, Path(id): Path<i64>) -> R
     Ok(Json(rules::ranges::find(&mut *app.store.read().await?, id).await?.into()))
 }
 
+/// A range to search.
+#[derive(Deserialize, ToSchema)]
+#[serde(deny_unknown_fields)]
+#[schema(example = json!({"from": "1", "to": "1e19", "min_length": 17, "unit_size": "1e18"}))]
+pub(super) struct RangeRequest {
+    /// The first integer.
+    from: Decimal,
+    /// The first integer past the range, at most 10^25.
+    to: Decimal,
+    /// The shortest gap wanted. By default the greatest that yields some dozens of gaps a unit.
+    #[schema(value_type = Option<u32>, minimum = 1)]
+    min_length: Option<Decimal>,
+    /// The width of a unit, at most 2^62.
+    unit_size: Option<Decimal>,
+    /// How many volunteers must agree on a unit.
+    #[schema(minimum = 1, maximum = 10, default = 2)]
+    quorum: Option<u32>,
+    /// Ranges of higher priority are given out first.
+    #[schema(default = 0)]
+    priority: Option<i32>,
+}
+
 /// Create a range
 ///
 /// One that overlaps a range that is not cancelled is refused with 409, unless its minimum length is lower.
@@ -95,9 +115,15 @@ pub(super) async fn create_range(
     _: Admin,
     Json(request): Json<RangeRequest>,
 ) -> Result<(StatusCode, Json<Range>)> {
-    let planned = rules::ranges::plan(&request)?;
+    let options = RangeOptions {
+        min_length: request.min_length.map(|length| length.0),
+        unit_size: request.unit_size.map(|size| size.0),
+        quorum: request.quorum,
+        priority: request.priority.unwrap_or(0).into(),
+    };
+    let new = rules::ranges::prepare(request.from.0, request.to.0, &options)?;
     let mut tx = app.store.write().await?;
-    let range = rules::ranges::create(&mut tx, &planned, now()).await?;
+    let range = rules::ranges::create(&mut tx, &new, now()).await?;
     tx.commit().await?;
     Ok((StatusCode::CREATED, Json(range.into())))
 }

@@ -5,20 +5,16 @@ use serde::Serialize;
 use sqfgap_protocol::Decimal;
 use utoipa::ToSchema;
 
-use super::{paging::Paging, timestamp};
-use crate::{
-    app::App,
-    error::{Error, Result},
-    http::extract::{Admin, Json, Path, Query},
-    rules::{self, settlement},
-    store::{
-        Db,
-        leases::{self, Lease, LeasePhase},
-        now,
-        results::{self, CreditState, ResultState, Standing, UnitResult},
-        units::{self, Unit, UnitState},
-    },
-};
+use super::paging::Paging;
+use crate::app::App;
+use crate::error::{Error, Result};
+use crate::http::extract::{Admin, Json, Path, Query};
+use crate::rules::{self, settlement};
+use crate::store::Db;
+use crate::store::leases::{self, Lease, LeasePhase};
+use crate::store::results::{self, CreditState, ResultState, Standing, UnitResult};
+use crate::store::units::{self, UnitRow, UnitState};
+use crate::time::{now, timestamp};
 
 const LEASES_SHOWN: i64 = 100;
 
@@ -38,18 +34,19 @@ pub(super) struct UnitSummary {
     audits: i64,
 }
 
-impl From<Unit> for UnitSummary {
-    fn from(unit: Unit) -> Self {
+impl From<UnitRow> for UnitSummary {
+    fn from(row: UnitRow) -> Self {
+        let span = row.unit.slice();
         Self {
-            id: unit.id,
-            range: unit.range_id,
-            from: unit.span.from().into(),
-            to: unit.span.to().into(),
-            min_length: unit.span.min_length(),
-            state: unit.state,
-            wanted: unit.wanted,
-            non_squarefree: unit.non_squarefree.map(Decimal),
-            audits: unit.audits,
+            id: row.id,
+            range: row.range_id,
+            from: span.from().into(),
+            to: span.to().into(),
+            min_length: span.min_length(),
+            state: row.state,
+            wanted: row.wanted,
+            non_squarefree: row.non_squarefree.map(Decimal),
+            audits: row.audits,
         }
     }
 }
@@ -72,7 +69,7 @@ impl From<Lease> for LeaseSummary {
             id: lease.id,
             volunteer: lease.volunteer_id,
             computer: lease.computer_id,
-            state: lease.state,
+            state: lease.phase,
             issued_at: timestamp(lease.issued_at),
             expires_at: timestamp(lease.expires_at),
             progress: lease.permille as f64 / 1000.0,
@@ -146,7 +143,7 @@ pub(super) async fn list_units(
     let mut db = app.store.read().await?;
     rules::ranges::find(&mut db, id).await?;
     let mut found = units::page(&mut db, id, paging.cursor()?.unwrap_or(0), paging.rows()?).await?;
-    let next = paging.next(&mut found, |unit| unit.span.from());
+    let next = paging.next(&mut found, |row| row.unit.slice().from());
     Ok(Json(Units { units: found.into_iter().map(UnitSummary::from).collect(), next }))
 }
 
@@ -171,7 +168,7 @@ pub(super) async fn redo_unit(State(app): State<App>, _: Admin, Path(id): Path<i
     Ok(history)
 }
 
-async fn find(db: &mut Db, id: i64) -> Result<Unit> {
+async fn find(db: &mut Db, id: i64) -> Result<UnitRow> {
     units::get(db, id).await?.ok_or_else(|| Error::not_found(format!("there is no unit {id}")))
 }
 

@@ -1,21 +1,26 @@
 //! Volunteers, as they manage themselves and as the admin manages them.
 
-use axum::{Extension, extract::State};
+use axum::Extension;
+use axum::extract::State;
 use serde::{Deserialize, Serialize};
 use sqfgap_protocol::{Credit, NameRequest, Volunteer};
 use utoipa::{IntoParams, ToSchema};
 
-use super::{paging::Paging, timestamp};
-use crate::{
-    app::App,
-    error::{Error, Result},
-    http::extract::{Admin, Caller, ClientAddress, Json, KeyHash, Path, Query, QueryNumber},
-    rules::{identity, reputation},
-    store::{Db, now, volunteers},
-};
+use super::paging::Paging;
+use crate::app::App;
+use crate::error::{Error, Result};
+use crate::http::extract::{Admin, Caller, ClientAddress, Json, KeyHash, Path, Query, QueryNumber};
+use crate::rules::{identity, reputation};
+use crate::store::{Db, volunteers};
+use crate::time::{now, timestamp};
+
+/// A volunteer's page, relative to the server's base URL.
+pub(super) fn page_of(id: i64) -> String {
+    format!("volunteers/{id}")
+}
 
 fn own_view(volunteer: &volunteers::Volunteer) -> Json<Volunteer> {
-    Json(Volunteer::new(&volunteer.name, volunteer.page(), volunteer.credit()))
+    Json(Volunteer::new(&volunteer.name, page_of(volunteer.id), volunteer.credit()))
 }
 
 /// Register a key

@@ -15,8 +15,8 @@ struct Known {
 
 async fn known(db: &mut Db) -> Result<Vec<Known>> {
     let known = |record: records::Record| Known {
-        length: record.first.gap.length,
-        start: record.first.gap.start,
+        length: record.first.length,
+        start: record.first.start,
         is_settled: record.status != RecordStatus::UpperBound,
     };
     Ok(records::records(db).await?.into_iter().map(known).collect())
@@ -31,9 +31,9 @@ pub(crate) async fn a051681(db: &mut Db) -> Result<String> {
 /// The first gap of length at least n.
 pub(crate) async fn a045882(db: &mut Db) -> Result<String> {
     // As for the records, the gaps are read last, so that no frontier vouches for a gap that it has just undercut.
-    let (mut finder, mut frontiers) = (Frontiers::default(), Vec::new());
+    let (mut search, mut frontiers) = (Frontiers::default(), Vec::new());
     for length in 1..=sqfgap_core::density::MAX_LENGTH {
-        frontiers.push(finder.find(db, &[Level::Verified, Level::Published], length).await?);
+        frontiers.push(search.find(db, &[Level::Verified, Level::Published], length).await?);
     }
     let known = known(db).await?;
     Ok(lines(|length| first_of_at_least(length, &known, &frontiers)))

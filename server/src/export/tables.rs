@@ -3,16 +3,17 @@
 use std::ops::{Range, RangeInclusive};
 
 use axum::body::Body;
+use csv::QuoteStyle;
 use futures_util::{Stream, StreamExt, TryStreamExt, stream};
 use serde::Serialize;
 use sqfgap_protocol::Decimal;
 
 use super::{body, needs_apostrophe, pages};
-use crate::calendar;
 use crate::error::{Error, Result};
-use crate::store::completed::{self, CompletedRange, Whose};
-use crate::store::imported::{ImportedRange, Source};
+use crate::store::completed_ranges::{self, CompletedRange, Whose};
+use crate::store::imported_ranges::{ImportedRange, Source};
 use crate::store::{Store, gaps};
+use crate::time;
 
 const PAGE: usize = 1000;
 
@@ -25,12 +26,13 @@ pub(crate) enum Format {
     Json,
 }
 
-trait Row: Serialize + Send + 'static {
+trait Row: Serialize + Sized + Send + 'static {
     /// The key of the list in JSON.
     const NAME: &str;
     const CSV_HEADER: &str;
 
-    fn csv(&self) -> String;
+    /// The row with its users' text made fit for CSV.
+    fn with_text_cells(self) -> Result<Self>;
 }
 
 #[derive(Serialize)]
@@ -45,9 +47,8 @@ impl Row for GapRow {
     const NAME: &str = "gaps";
     const CSV_HEADER: &str = "start,length,found_by,found";
 
-    fn csv(&self) -> String {
-        let Self { start, length, found_by, found } = self;
-        format!("{start},{length},{},{}", cell(found_by.as_deref().unwrap_or("")), found.as_deref().unwrap_or(""))
+    fn with_text_cells(self) -> Result<Self> {
+        Ok(Self { found_by: self.found_by.as_deref().map(text_cell).transpose()?, ..self })
     }
 }
 
@@ -81,17 +82,24 @@ impl Row for RangeRow {
     const NAME: &str = "ranges";
     const CSV_HEADER: &str = "volunteer,computer,from,to,completed,min_length,source";
 
-    fn csv(&self) -> String {
-        let Self { volunteer, computer, from, to, completed, min_length, source } = self;
-        let completed = completed.as_deref().unwrap_or("");
-        format!("{},{},{from},{to},{completed},{min_length},{source}", cell(volunteer), cell(computer))
+    fn with_text_cells(self) -> Result<Self> {
+        Ok(Self { volunteer: text_cell(&self.volunteer)?, computer: text_cell(&self.computer)?, ..self })
     }
 }
 
-/// Always in quotes, for a spreadsheet may split at semicolons or spaces as well as at commas.
-fn cell(text: &str) -> String {
-    let apostrophe = if needs_apostrophe(text) { "'" } else { "" };
-    if text.is_empty() { String::new() } else { format!("\"{apostrophe}{}\"", text.replace('"', "\"\"")) }
+fn csv(quotes: QuoteStyle, rows: &[impl Serialize]) -> Result<String> {
+    let mut builder = csv::WriterBuilder::new();
+    let mut writer = builder.quote_style(quotes).has_headers(false).buffer_capacity(256).from_writer(Vec::new());
+    for row in rows {
+        writer.serialize(row).map_err(Error::internal)?;
+    }
+    String::from_utf8(writer.into_inner().map_err(Error::internal)?).map_err(Error::internal)
+}
+
+/// Always in quotes, for a spreadsheet may split at semicolons or spaces as well as at commas. No other cell needs any.
+fn text_cell(text: &str) -> Result<String> {
+    let marked = format!("{}{text}", if needs_apostrophe(text) { "'" } else { "" });
+    Ok(if text.is_empty() { marked } else { csv(QuoteStyle::Always, &[marked])?.trim_end().to_owned() })
 }
 
 pub(crate) fn gaps(store: Store, interval: Range<u128>, lengths: RangeInclusive<u32>, format: Format) -> Body {
@@ -99,7 +107,7 @@ pub(crate) fn gaps(store: Store, interval: Range<u128>, lengths: RangeInclusive<
         start: Decimal(gap.start),
         length: gap.length,
         found_by: gap.found_by,
-        found: gap.found_at.map(|time| calendar::day(time).to_string()),
+        found: gap.found_at.map(|found| time::day(found).to_string()),
     };
     let rows = pages(interval.start, move |from| {
         let (store, lengths) = (store.clone(), lengths.clone());
@@ -130,7 +138,8 @@ pub(crate) fn ranges(store: Store, sources: Vec<Option<Source>>, format: Format)
             let store = store.clone();
             async move {
                 let whose = source.map_or(Whose::Everyone, Whose::Source);
-                let mut ranges = completed::page(&mut *store.read().await?, whose, from, PAGE as i64 + 1).await?;
+                let mut ranges =
+                    completed_ranges::page(&mut *store.read().await?, whose, from, PAGE as i64 + 1).await?;
                 let next = ranges.drain(ranges.len().min(PAGE)..).next().map(|range| (range.from, range.id));
                 Ok((ranges.into_iter().map(row).collect(), next))
             }
@@ -143,15 +152,19 @@ fn table<R: Row>(pages: impl Stream<Item = Result<Vec<R>>> + Send + 'static, for
     match format {
         Format::Csv { byte_order_mark } => {
             let head = format!("{}{}\n", if byte_order_mark { "\u{feff}" } else { "" }, R::CSV_HEADER);
-            body(head, pages.map_ok(|rows| rows.iter().map(|row| row.csv() + "\n").collect()), "")
+            let lines = |rows: Vec<R>| {
+                csv(QuoteStyle::Never, &rows.into_iter().map(R::with_text_cells).collect::<Result<Vec<_>>>()?)
+            };
+            body(head, pages.map(move |rows| lines(rows?)), "")
         }
         Format::Json => {
-            let mut separator = "\n";
-            let mut line = move |row: &R| {
-                let json = serde_json::to_string(row).map_err(Error::internal)?;
-                Ok(format!("{}{json}", std::mem::replace(&mut separator, ",\n")))
+            let line = |(index, row): (usize, Result<R>)| {
+                let json = serde_json::to_string(&row?).map_err(Error::internal)?;
+                Ok(format!("{}\n{json}", if index == 0 { "" } else { "," }))
             };
-            body(format!("{{\"{}\":[", R::NAME), pages.map(move |rows| rows?.iter().map(&mut line).collect()), "\n]}\n")
+            let rows = pages.map_ok(|rows| stream::iter(rows).map(Ok)).try_flatten();
+            let lines = rows.enumerate().map(line).ready_chunks(PAGE).map(|lines| lines.into_iter().collect());
+            body(format!("{{\"{}\":[", R::NAME), lines, "\n]}\n")
         }
     }
 }
@@ -173,7 +186,7 @@ mod tests {
             ("'t Hooft", "\"'t Hooft\""),
             ("a \"b\"; c", "\"a \"\"b\"\"; c\""),
         ] {
-            assert_eq!(cell(name), written);
+            assert_eq!(text_cell(name).unwrap(), written);
         }
     }
 }

@@ -6,10 +6,11 @@ use serde::{Deserialize, Serialize};
 use sqfgap_protocol::{Decimal, ReportedGap};
 
 use super::{body, pages};
-use crate::calendar;
 use crate::error::{Error, Result};
-use crate::store::finds::{self, FinishedUnit, Witness};
-use crate::store::{Store, imported, ranges, results};
+use crate::store::results::{self, Searcher};
+use crate::store::units::{self, FinishedUnit};
+use crate::store::{Store, imported_ranges, ranges};
+use crate::time;
 
 /// Every line names its format, so that files can be joined and split by lines.
 pub(crate) const FORMAT: &str = "sqfgap-unit-1";
@@ -54,34 +55,37 @@ pub(crate) async fn all(store: Store) -> Result<Body> {
 }
 
 async fn imported_page(store: Store, after: (u128, i64)) -> Result<(Vec<String>, Option<(u128, i64)>)> {
-    let units = imported::units(&mut *store.read().await?, after, PAGE).await?;
+    let units = imported_ranges::units(&mut *store.read().await?, after, PAGE).await?;
     let next = units.last().map(|(id, from, _)| (from.0, *id));
     Ok((units.into_iter().map(|(_, _, line)| line).collect(), next))
 }
 
 async fn own_page(store: Store, range_id: i64, from: u128) -> Result<(Vec<String>, Option<u128>)> {
-    let (units, witnesses) = finds::finished_units(&mut *store.read().await?, range_id, from, PAGE).await?;
-    let next = units.last().map(|unit| unit.unit_to.0);
-    Ok((units.into_iter().map(|unit| line(unit, &witnesses)).collect::<Result<_>>()?, next))
+    let db = &mut *store.read().await?;
+    let units = units::finished(db, range_id, from, PAGE).await?;
+    let next = units.last().map(|finished| finished.row.unit.slice().to());
+    let searchers = results::searchers_of_units(db, range_id, from, next.map_or(0, |next| next - 1)).await?;
+    Ok((units.into_iter().map(|unit| line(unit, &searchers)).collect::<Result<_>>()?, next))
 }
 
-fn line(unit: FinishedUnit, witnesses: &[Witness]) -> Result<String> {
-    let search = |witness: &Witness| Search {
-        volunteer: witness.volunteer.clone(),
-        computer: witness.computer.clone(),
-        date: calendar::day(witness.submitted_at).to_string(),
-        version: witness.client_version.clone(),
-        engine: witness.engine.clone(),
+fn line(FinishedUnit { row, non_squarefree, checksum, gaps }: FinishedUnit, searchers: &[Searcher]) -> Result<String> {
+    let range = row.unit.range();
+    let search = |searcher: &Searcher| Search {
+        volunteer: searcher.volunteer.clone(),
+        computer: searcher.computer.clone(),
+        date: time::day(searcher.submitted_at).to_string(),
+        version: searcher.client_version.clone(),
+        engine: searcher.engine.clone(),
     };
     let line = UnitLine {
         format: FORMAT.to_owned(),
-        from: Decimal(unit.unit_from.0),
-        to: Decimal(unit.unit_to.0),
-        min_length: unit.min_length,
-        non_squarefree: Decimal(unit.non_squarefree.0),
-        checksum: unit.checksum,
-        searches: witnesses.iter().filter(|witness| witness.unit_id == unit.id).map(search).collect(),
-        gaps: results::parse_gaps(&unit.gaps)?.into_iter().map(ReportedGap::from).collect(),
+        from: Decimal(range.from()),
+        to: Decimal(range.to()),
+        min_length: range.min_length(),
+        non_squarefree: Decimal(non_squarefree),
+        checksum,
+        searches: searchers.iter().filter(|searcher| searcher.unit_id == row.id).map(search).collect(),
+        gaps: results::parse_gaps(&gaps)?.into_iter().map(ReportedGap::from).collect(),
     };
     serde_json::to_string(&line).map_err(Error::internal)
 }

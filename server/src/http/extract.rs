@@ -1,24 +1,23 @@
 //! Extractors whose refusals have the API's error shape.
 
-use std::{net::IpAddr, time::Duration};
+use std::net::IpAddr;
+use std::time::Duration;
 
-use axum::{
-    extract::{FromRequest, FromRequestParts, Request},
-    http::{header, request::Parts},
-    response::{IntoResponse, Response},
-};
+use axum::extract::{FromRequest, FromRequestParts, Request};
+use axum::http::header;
+use axum::http::request::Parts;
+use axum::response::{IntoResponse, Response};
 use futures_util::StreamExt;
-use serde::{Deserialize, Deserializer, Serialize, de::DeserializeOwned};
+use serde::de::DeserializeOwned;
+use serde::{Deserialize, Deserializer, Serialize};
 use sqfgap_protocol::ErrorCode;
 use tokio::sync::OwnedSemaphorePermit;
 
-use super::limits::MAX_UPLOAD_BYTES;
-use crate::{
-    app::App,
-    error::{Error, Result},
-    rules::identity,
-    store::volunteers::Volunteer,
-};
+use crate::app::App;
+use crate::app::limits::MAX_UPLOAD_BYTES;
+use crate::error::{Error, Result};
+use crate::rules::identity;
+use crate::store::volunteers::Volunteer;
 
 const MAX_JSON_BYTES: usize = 64 << 10;
 const BODY_PAUSE_LIMIT: Duration = Duration::from_secs(20);

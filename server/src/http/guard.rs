@@ -1,26 +1,41 @@
 //! What happens around every request: the sub-path, the rate limit, the time limit, the log and the metrics.
 
-use std::{
-    net::{IpAddr, Ipv4Addr, SocketAddr},
-    time::{Duration, Instant},
-};
+use std::net::{IpAddr, Ipv4Addr, SocketAddr};
+use std::time::{Duration, Instant};
 
-use axum::{
-    extract::{ConnectInfo, MatchedPath, Request, State},
-    http::{HeaderValue, Method, header},
-    middleware::Next,
-    response::{IntoResponse, Redirect, Response},
-};
+use axum::Router;
+use axum::extract::{ConnectInfo, MatchedPath, Request, State};
+use axum::http::{HeaderValue, Method, header};
+use axum::middleware::{Next, from_fn_with_state};
+use axum::response::{IntoResponse, Redirect, Response};
+use sqfgap_protocol::ErrorCode;
+use tower_http::catch_panic::CatchPanicLayer;
 
 use super::extract::ClientAddress;
-use crate::{app::App, error::Error};
+use crate::app::App;
+use crate::error::Error;
 
 const TIME_LIMIT: Duration = Duration::from_secs(30);
 /// For results and imports, which may be large and come over a slow line.
 const UPLOAD_TIME_LIMIT: Duration = Duration::from_secs(600);
 
+pub(crate) fn guarded(routes: Router<App>, app: &App) -> Router<App> {
+    routes
+        .fallback(async || Error::not_found("there is nothing at this address; the routes are listed at api/docs/"))
+        .method_not_allowed_fallback(async || {
+            Error::new(ErrorCode::MethodNotAllowed, "this route does not take that method; see the Allow header")
+        })
+        .layer(CatchPanicLayer::custom(|_| Error::internal("a handler panicked").into_response()))
+        .layer(from_fn_with_state(app.clone(), guard))
+}
+
+pub(crate) fn under_base_path(routes: Router, app: &App) -> Router {
+    // A router's own layers run after routing, which is too late to change the path.
+    Router::new().fallback_service(routes).layer(from_fn_with_state(app.clone(), strip_base_path))
+}
+
 /// Serves the same routes with and without the sub-path, because some proxies remove it and some do not.
-pub(super) async fn strip_base_path(State(app): State<App>, mut request: Request, next: Next) -> Response {
+async fn strip_base_path(State(app): State<App>, mut request: Request, next: Next) -> Response {
     let base = app.config.base_path();
     let target = request.uri().path_and_query().map_or("", |target| target.as_str());
     match target.strip_prefix(base).filter(|_| !base.is_empty()) {
@@ -38,7 +53,7 @@ pub(super) async fn strip_base_path(State(app): State<App>, mut request: Request
     next.run(request).await
 }
 
-pub(super) async fn guard(State(app): State<App>, mut request: Request, next: Next) -> Response {
+async fn guard(State(app): State<App>, mut request: Request, next: Next) -> Response {
     let began = Instant::now();
     let client = client_address(&request, app.config.trusted_proxies);
     request.extensions_mut().insert(ClientAddress(client));
@@ -62,7 +77,7 @@ pub(super) async fn guard(State(app): State<App>, mut request: Request, next: Ne
     response
 }
 
-/// Each trusted proxy appends the address that it saw; anything before those is the client's own claim.
+/// Each trusted proxy appends the address that it saw; anything before those is the client's own word.
 fn client_address(request: &Request, trusted_proxies: usize) -> IpAddr {
     let forwarded = trusted_proxies.checked_sub(1).and_then(|hops| {
         let lines = request.headers().get_all("x-forwarded-for").into_iter().rev();

@@ -2,13 +2,17 @@
 
 use sqfgap_core::published::{self, WONG_CREDIT};
 
-use super::Import;
+use super::contents::Import;
 use super::units::{self, PROJECT_CREDIT};
-use crate::certificate;
+use crate::app::certificate;
 use crate::error::Result;
-use crate::store::imported::{self, Claim, GapCredit, ImportedRange, Source};
+use crate::store::gap_credits::{self, CreditKind, GapCredit};
+use crate::store::imported_ranges::{ImportedRange, Source};
 use crate::store::{Database, Store};
 
+#[cfg(not(packaged))]
+const PROJECT_UNITS: &[u8] = include_bytes!("../../../data/units.jsonl");
+#[cfg(packaged)]
 const PROJECT_UNITS: &[u8] = include_bytes!("../../units.jsonl");
 
 /// Checks the published history, stores it, and says what was new. A server may be using the database.
@@ -26,7 +30,7 @@ pub(crate) async fn import_history(database: &Database) -> anyhow::Result<String
 async fn load(store: &Store) -> Result<(u64, u64)> {
     let (paper, project) = (paper().run(store, false).await?, project()?.run(store, false).await?);
     // The first visitor would otherwise wait for these.
-    let notable = imported::notable_gaps(&mut *store.read().await?).await?;
+    let notable = gap_credits::notable(&mut *store.read().await?).await?;
     for (gap, _) in notable {
         certificate::kept(store, gap).await?;
     }
@@ -34,17 +38,17 @@ async fn load(store: &Store) -> Result<(u64, u64)> {
 }
 
 fn paper() -> Import {
-    let credit = |claim, finder: &str, found: Option<&str>| GapCredit {
-        claim,
+    let credit = |kind, finder: &str, found: Option<&str>| GapCredit {
+        kind,
         source: Source::Paper,
         finder: finder.to_owned(),
         found: found.map(str::to_owned),
     };
     let firsts = published::first_occurrences().into_iter();
-    let firsts = firsts.map(|row| (vec![row.gap], credit(Claim::First, row.reported_by, row.found)));
+    let firsts = firsts.map(|row| (vec![row.gap], credit(CreditKind::First, row.reported_by, row.found)));
     let bounds = published::wong_bounds().into_iter();
-    let bounds = bounds.map(|row| (vec![row.gap], credit(Claim::Bound, WONG_CREDIT, Some(row.found))));
-    let lists = published::gap_lists().map(|list| (list.gaps, credit(Claim::Listed, "L. Marmet et al.", None)));
+    let bounds = bounds.map(|row| (vec![row.gap], credit(CreditKind::Bound, WONG_CREDIT, Some(row.found))));
+    let lists = published::gap_lists().map(|list| (list.gaps, credit(CreditKind::Listed, "L. Marmet et al.", None)));
     let range = |row: published::CompletedRange| ImportedRange {
         range: row.range,
         volunteer: row.volunteer.to_owned(),
@@ -52,16 +56,14 @@ fn paper() -> Import {
         completed: row.completed.parse().ok(),
         unit: None,
     };
-    Import {
-        source: Source::Paper,
-        ranges: published::completed_ranges().into_iter().map(range).collect(),
-        gaps: firsts.chain(bounds).chain(lists).collect(),
-    }
+    let ranges = published::completed_ranges().into_iter().map(range).collect();
+    Import::new(Source::Paper, ranges, firsts.chain(bounds).chain(lists).collect())
 }
 
 fn project() -> Result<Import> {
     let mut import = units::read(PROJECT_UNITS, Source::Project)?;
-    let credit = GapCredit { claim: Claim::Bound, source: Source::Project, finder: PROJECT_CREDIT.into(), found: None };
+    let credit =
+        GapCredit { kind: CreditKind::Bound, source: Source::Project, finder: PROJECT_CREDIT.into(), found: None };
     import.gaps.push((published::best_bounds().iter().map(|bound| bound.gap).collect(), credit));
     Ok(import)
 }

@@ -5,10 +5,9 @@ use sqfgap_core::{RangeError, SearchRange, parse_number};
 use sqfgap_protocol::check_name;
 
 use super::dates::{self, DateError, DateOrder};
-use super::quoted;
-use super::table::{self, Row};
+use super::table::{self, Row, quoted};
 use crate::error::{Error, Result};
-use crate::store::imported::ImportedRange;
+use crate::store::imported_ranges::ImportedRange;
 
 const MAX_ROWS: usize = 10_000;
 /// A refusal lists this many bad rows, so that one round of mending is usually enough.

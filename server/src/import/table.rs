@@ -9,6 +9,7 @@ use crate::error::{Error, Result};
 const SEPARATORS: [u8; 4] = [b',', b';', b'\t', b'|'];
 /// How far down the header may stand, below titles and notes.
 const MAX_TITLE_LINES: usize = 100;
+const MAX_QUOTED_CHARS: usize = 50;
 
 pub(super) struct Table {
     pub header: Vec<String>,
@@ -130,4 +131,13 @@ fn plain(cell: &str) -> &str {
     let in_formula = cell.strip_prefix("=\"").and_then(|rest| rest.strip_suffix('"'));
     let after_apostrophe = cell.strip_prefix('\'').filter(|rest| crate::export::needs_apostrophe(rest));
     in_formula.filter(|text| !text.contains('"')).or(after_apostrophe).unwrap_or(cell)
+}
+
+/// A piece of a file, fit for a message: short, and with its control characters spelt out.
+pub(super) fn quoted(text: &str) -> String {
+    let mut shown: String = text.chars().take(MAX_QUOTED_CHARS).collect();
+    if shown.len() < text.len() {
+        shown.push('…');
+    }
+    format!("{shown:?}")
 }

@@ -2,7 +2,8 @@
 
 use std::time::Duration;
 
-use sqfgap_core::{Gap, SearchRange, count_non_squarefree_while, density, gap_around, verify};
+use sqfgap_core::search::Unit;
+use sqfgap_core::{Gap, count_non_squarefree_while, gap_around, verify};
 
 /// The share of the expected gaps that a unit is presumed to hold, which leaves room for error in the model.
 const MODEL_MARGIN: f64 = 0.8;
@@ -10,8 +11,8 @@ const MODEL_MARGIN: f64 = 0.8;
 const ABSURD_SURPRISE: f64 = 28.0;
 
 /// What a result says, and what the server knows already.
-pub(crate) struct Claim {
-    pub(crate) span: SearchRange,
+pub(crate) struct Submitted {
+    pub(crate) unit: Unit,
     pub(crate) non_squarefree: u128,
     pub(crate) gaps: Vec<Gap>,
     pub(crate) checksum: String,
@@ -30,13 +31,13 @@ pub(crate) struct Verdict {
 }
 
 /// Makes the cheap checks first, so that rubbish costs little. Gives `None` once `keep_going` says no.
-pub(crate) fn check(claim: &Claim, keep_going: &mut dyn FnMut() -> bool) -> Option<Verdict> {
-    let mut verdict = Verdict { fault: fault_of_form(claim), true_gaps: Vec::new(), count: claim.known_count };
+pub(crate) fn check(result: &Submitted, keep_going: &mut dyn FnMut() -> bool) -> Option<Verdict> {
+    let mut verdict = Verdict { fault: fault_of_form(result), true_gaps: Vec::new(), count: result.known_count };
     if verdict.fault.is_some() {
         return Some(verdict);
     }
-    for &gap in &claim.gaps {
-        if claim.known_gaps.binary_search(&gap).is_err() {
+    for &gap in &result.gaps {
+        if result.known_gaps.binary_search(&gap).is_err() {
             keep_going().then_some(())?;
             if let Some(fault) = fault_of_gap(gap) {
                 return Some(Verdict { fault: Some(fault), ..verdict });
@@ -44,21 +45,22 @@ pub(crate) fn check(claim: &Claim, keep_going: &mut dyn FnMut() -> bool) -> Opti
         }
         verdict.true_gaps.push(gap);
     }
-    let count = match claim.known_count {
+    let count = match result.known_count {
         Some(count) => count,
-        None => count_non_squarefree_while(claim.span.from(), claim.span.to(), keep_going).ok()??,
+        None => count_non_squarefree_while(result.unit.slice().from(), result.unit.slice().to(), keep_going).ok()??,
     };
-    let fault = (claim.non_squarefree != count).then(|| format!("its count is {}, not {count}", claim.non_squarefree));
+    let fault =
+        (result.non_squarefree != count).then(|| format!("its count is {}, not {count}", result.non_squarefree));
     Some(Verdict { fault, count: Some(count), ..verdict })
 }
 
-pub(crate) fn fault_of_form(claim: &Claim) -> Option<String> {
-    let (expected, found) = (density::expected_gaps(&claim.span), claim.gaps.len());
-    if sqfgap_protocol::checksum(&claim.span, claim.non_squarefree, &claim.gaps) != claim.checksum {
+pub(crate) fn fault_of_form(result: &Submitted) -> Option<String> {
+    let (expected, found) = (result.unit.expected_gaps(), result.gaps.len());
+    if sqfgap_protocol::checksum(&result.unit.range(), result.non_squarefree, &result.gaps) != result.checksum {
         Some("its checksum does not match its contents".to_owned())
-    } else if let Some(gap) = claim.gaps.iter().find(|&&gap| !claim.span.holds(gap)) {
+    } else if let Some(gap) = result.gaps.iter().find(|&&gap| !result.unit.holds(gap)) {
         Some(format!("the gap at {} of length {} is outside the unit, or too short", gap.start, gap.length))
-    } else if !claim.gaps.is_sorted_by(|lower, higher| lower.start < higher.start) {
+    } else if !result.gaps.is_sorted_by(|lower, higher| lower.start < higher.start) {
         Some("its gaps are out of order, or repeated".to_owned())
     } else if surprise(MODEL_MARGIN * expected, found as f64) > ABSURD_SURPRISE {
         Some(format!("it has {found} gaps where about {expected:.0} are expected"))
@@ -95,7 +97,10 @@ pub(super) fn surprise(expected: f64, found: f64) -> f64 {
 
 #[cfg(test)]
 mod tests {
-    use sqfgap_core::search::{Engine, Search, Simd};
+    use sqfgap_core::{
+        SearchRange, density,
+        search::{Engine, Search, Simd},
+    };
 
     use super::*;
 

@@ -1,26 +1,21 @@
 //! The one place where a volunteer's credit changes.
 
-use crate::{
-    error::Result,
-    store::{
-        Db,
-        activity::{self, CreditChange},
-        results::CreditState,
-        volunteers::{self, Volunteer, Volunteers},
-    },
-};
+use crate::error::{Error, Result};
+use crate::store::results::{CreditChange, CreditState};
+use crate::store::volunteers::{self, Volunteer, Volunteers};
+use crate::store::{Db, completed_ranges, hourly_work, recent_credit};
 
 /// `volunteers` holds everyone concerned, as they are stored, and is kept so.
 pub(super) async fn change(db: &mut Db, volunteers: &mut Volunteers, changes: &[CreditChange]) -> Result<()> {
     for change in changes {
         let &CreditChange { volunteer_id, unit, old, new, .. } = change;
-        let volunteer = volunteers.get_mut(&volunteer_id).ok_or(sqlx::Error::RowNotFound)?;
+        let volunteer = volunteers.get_mut(&volunteer_id).ok_or_else(|| Error::missing("volunteer", volunteer_id))?;
         if let Some(total) = total_of(volunteer, old) {
-            *total -= unit.width();
+            *total -= unit.slice().width();
             volunteer.units -= 1;
         }
         if let Some(total) = total_of(volunteer, new) {
-            *total += unit.width();
+            *total += unit.slice().width();
             volunteer.units += 1;
         }
         if change.earned() > 0 {
@@ -30,7 +25,9 @@ pub(super) async fn change(db: &mut Db, volunteers: &mut Volunteers, changes: &[
     let is_changed = |volunteer: &&Volunteer| changes.iter().any(|change| change.volunteer_id == volunteer.id);
     let changed: Vec<_> = volunteers.values().filter(is_changed).collect();
     volunteers::save_credit(db, &changed).await?;
-    Ok(activity::record(db, changes).await?)
+    recent_credit::change(db, changes).await?;
+    hourly_work::change(db, changes).await?;
+    Ok(completed_ranges::change(db, changes).await?)
 }
 
 fn total_of(volunteer: &mut Volunteer, credit: CreditState) -> Option<&mut u128> {

@@ -5,13 +5,10 @@ use sqfgap_protocol::{ErrorCode, check_name};
 use subtle::ConstantTimeEq;
 use unicode_normalization::UnicodeNormalization;
 
-use crate::{
-    error::{Error, Result},
-    store::{
-        Db, Millis,
-        volunteers::{self, Volunteer},
-    },
-};
+use crate::error::{Error, Result};
+use crate::store::Db;
+use crate::store::volunteers::{self, Volunteer};
+use crate::time::Millis;
 
 pub(crate) fn random_secret() -> String {
     hex::encode(rand::random::<[u8; 24]>())

@@ -2,37 +2,31 @@
 
 use sqfgap_protocol::{ErrorCode, LeaseId, LeaseState};
 
-use super::{
-    errand::{Asked, Errand},
-    ranges, scheduling, settlement,
-};
-use crate::{
-    Config,
-    error::{Error, Result},
-    store::{
-        Db, Millis,
-        leases::{self, Assignment, Lease, LeasePhase, Renewal},
-        ranges::RangeState,
-        results::{self, Standing},
-        units::{self, UnitState},
-        volunteers,
-    },
-};
+use super::batch::{BatchedRequest, Call};
+use super::{ranges, scheduling, settlement};
+use crate::config::Config;
+use crate::error::{Error, Result};
+use crate::store::leases::{self, Lease, LeasePhase, LeasedUnit, Renewal};
+use crate::store::ranges::RangeState;
+use crate::store::results::{self, Standing};
+use crate::store::units::{self, UnitState};
+use crate::store::{Db, computers};
+use crate::time::Millis;
 
-/// The lease that each errand names. Another volunteer's is refused like one that does not exist.
+/// The lease that each request names. Another volunteer's is refused like one that does not exist.
 pub(super) async fn find_each<E>(
     db: &mut Db,
-    batch: &[Asked<'_, E>],
+    batch: &[Call<'_, E>],
     named: fn(&E) -> LeaseId,
-) -> Result<Vec<Result<Assignment>>> {
-    let ids: Vec<_> = batch.iter().map(|asked| i64::try_from(named(asked.errand).0).unwrap_or(0)).collect();
+) -> Result<Vec<Result<LeasedUnit>>> {
+    let ids: Vec<_> = batch.iter().map(|call| i64::try_from(named(call.request).0).unwrap_or(0)).collect();
     let found = leases::with_ids(db, &ids).await?;
-    let owned = |(asked, id): (&Asked<'_, E>, &i64)| {
-        let owned = found.get(id).filter(|found| found.lease.volunteer_id == asked.volunteer.id);
+    let owned = |(call, id): (&Call<'_, E>, &i64)| {
+        let owned = found.get(id).filter(|found| found.lease.volunteer_id == call.volunteer.id);
         owned.cloned().ok_or_else(|| {
             Error::new(
                 ErrorCode::UnknownLease,
-                format!("this server has no lease {} for this key", named(asked.errand)),
+                format!("this server has no lease {} for this key", named(call.request)),
             )
         })
     };
@@ -51,34 +45,34 @@ impl Renew {
     }
 }
 
-impl Errand for Renew {
+impl BatchedRequest for Renew {
     type Reply = LeaseState;
 
     async fn serve(
         db: &mut Db,
         config: &Config,
-        batch: &[Asked<'_, Self>],
+        batch: &[Call<'_, Self>],
         now: Millis,
     ) -> Result<Vec<Result<LeaseState>>> {
         let found = find_each(db, batch, |renew| renew.lease).await?;
         let (mut computer_ids, mut renewals) = (Vec::new(), Vec::new());
-        for (asked, found) in batch.iter().zip(&found) {
-            let Ok(Assignment { lease, .. }) = found else { continue };
+        for (call, found) in batch.iter().zip(&found) {
+            let Ok(LeasedUnit { lease, .. }) = found else { continue };
             computer_ids.push(lease.computer_id);
-            renewals.extend((lease.state == LeasePhase::Active).then(|| asked.errand.renewal(config, lease, now)));
+            renewals.extend((lease.phase == LeasePhase::Active).then(|| call.request.renewal(config, lease, now)));
         }
-        volunteers::touch_computers(db, &computer_ids, now).await?;
+        computers::touch(db, &computer_ids, now).await?;
         leases::renew(db, &renewals).await?;
 
         let mut replies = Vec::new();
-        for (asked, found) in batch.iter().zip(found) {
-            replies.push(match found.map(|found| (found.lease.state, found.lease)) {
+        for (call, found) in batch.iter().zip(found) {
+            replies.push(match found.map(|found| (found.lease.phase, found.lease)) {
                 Err(refusal) => Err(refusal),
                 Ok((LeasePhase::Active, _)) => Ok(LeaseState::Active),
                 Ok((LeasePhase::Submitted, _)) => Ok(LeaseState::Finished),
                 Ok((LeasePhase::Released, _)) => Ok(LeaseState::Gone),
                 Ok((LeasePhase::Expired | LeasePhase::Withdrawn, lease)) => {
-                    Ok(revive(db, config, asked, &lease, now).await?)
+                    Ok(revive(db, config, call, &lease, now).await?)
                 }
             });
         }
@@ -90,12 +84,12 @@ impl Errand for Renew {
 async fn revive(
     db: &mut Db,
     config: &Config,
-    asked: &Asked<'_, Renew>,
+    call: &Call<'_, Renew>,
     lease: &Lease,
     now: Millis,
 ) -> Result<LeaseState> {
-    let (volunteer, renewal) = (asked.volunteer, asked.errand.renewal(config, lease, now));
-    let unit = units::existing(db, lease.unit_id).await?;
+    let (volunteer, renewal) = (call.volunteer, call.request.renewal(config, lease, now));
+    let unit = units::get(db, lease.unit_id).await?.ok_or_else(|| Error::missing("unit", lease.unit_id))?;
     let results = results::of_units(db, &[unit.id]).await?;
     let answered =
         results.iter().any(|result| result.volunteer_id == volunteer.id && result.standing != Standing::Retired);
@@ -125,19 +119,20 @@ async fn revive(
 
 pub(crate) struct Release(pub(crate) LeaseId);
 
-impl Errand for Release {
+impl BatchedRequest for Release {
     type Reply = LeaseState;
 
-    async fn serve(db: &mut Db, _: &Config, batch: &[Asked<'_, Self>], now: Millis) -> Result<Vec<Result<LeaseState>>> {
+    async fn serve(db: &mut Db, _: &Config, batch: &[Call<'_, Self>], now: Millis) -> Result<Vec<Result<LeaseState>>> {
         let (mut replies, mut released) = (Vec::new(), Vec::new());
         for found in find_each(db, batch, |release| release.0).await? {
-            replies.push(found.map(|Assignment { lease, .. }| {
-                if lease.state == LeasePhase::Submitted {
-                    return LeaseState::Finished;
+            replies.push(match found {
+                Err(refusal) => Err(refusal),
+                Ok(LeasedUnit { lease, .. }) if lease.phase == LeasePhase::Submitted => Ok(LeaseState::Finished),
+                Ok(LeasedUnit { lease, .. }) => {
+                    released.push(lease);
+                    Ok(LeaseState::Gone)
                 }
-                released.push(lease);
-                LeaseState::Gone
-            }));
+            });
         }
         end(db, &released, LeasePhase::Released, now).await?;
         Ok(replies)

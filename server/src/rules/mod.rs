@@ -2,10 +2,9 @@
 //!
 //! Those that change anything are given a write transaction, during which nothing else changes the database.
 
-mod case;
+pub(crate) mod batch;
 pub(crate) mod check;
 mod credit;
-pub(crate) mod errand;
 pub(crate) mod gaps;
 pub(crate) mod identity;
 pub(crate) mod leases;
@@ -17,3 +16,5 @@ pub(crate) mod scheduling;
 pub(crate) mod settlement;
 pub(crate) mod submission;
 mod supply;
+mod unit_status;
+pub(crate) mod verdicts;

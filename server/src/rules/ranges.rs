@@ -1,20 +1,13 @@
 //! Making ranges, cutting them into units, and changing their state.
 
-use serde::Deserialize;
-use sqfgap_core::{
-    SearchRange, check_bounds, density,
-    search::{DEFAULT_UNIT_SIZE, MAX_UNIT_SIZE},
-};
-use sqfgap_protocol::{Decimal, ErrorCode, MAX_GAPS_PER_RESULT};
-use utoipa::ToSchema;
+use sqfgap_core::search::{DEFAULT_UNIT_SIZE, MAX_UNIT_SIZE};
+use sqfgap_core::{SearchRange, check_bounds, density};
+use sqfgap_protocol::{ErrorCode, MAX_GAPS_PER_RESULT};
 
-use crate::{
-    error::{Error, Result},
-    store::{
-        Db, Millis, leases,
-        ranges::{self, NewRange, Range, RangeState},
-    },
-};
+use crate::error::{Error, Result};
+use crate::store::ranges::{self, NewRange, Range, RangeState};
+use crate::store::{Db, leases};
+use crate::time::Millis;
 
 const MAX_GAPS_PER_UNIT: f64 = MAX_GAPS_PER_RESULT as f64 / 2.0;
 /// A range that is expected to hold more gaps is taken for a slip, unless it names its unit size.
@@ -24,34 +17,20 @@ const MAX_UNITS: u128 = 10u128.pow(15);
 const DEFAULT_QUORUM: u32 = 2;
 const MAX_QUORUM: u32 = 10;
 
-/// A range to search.
-#[derive(Deserialize, ToSchema)]
-#[serde(deny_unknown_fields)]
-#[schema(example = json!({"from": "1", "to": "1e19", "min_length": 17, "unit_size": "1e18"}))]
-pub(crate) struct RangeRequest {
-    /// The first integer.
-    from: Decimal,
-    /// The first integer past the range, at most 10^25.
-    to: Decimal,
-    /// The shortest gap wanted. By default the greatest that yields some dozens of gaps a unit.
-    #[schema(value_type = Option<u32>, minimum = 1)]
-    min_length: Option<Decimal>,
-    /// The width of a unit, at most 2^62.
-    unit_size: Option<Decimal>,
-    /// How many volunteers must agree on a unit.
-    #[schema(minimum = 1, maximum = 10, default = 2)]
-    quorum: Option<u32>,
-    /// Ranges of higher priority are given out first.
-    #[schema(default = 0)]
-    priority: Option<i32>,
+/// What the admin has asked for.
+#[derive(Default)]
+pub(crate) struct RangeOptions {
+    pub(crate) min_length: Option<u128>,
+    pub(crate) unit_size: Option<u128>,
+    pub(crate) quorum: Option<u32>,
+    pub(crate) priority: i64,
 }
 
 /// Checks a request, and fills in its defaults.
-pub(crate) fn plan(request: &RangeRequest) -> Result<NewRange> {
-    let (from, to) = (request.from.0, request.to.0);
+pub(crate) fn prepare(from: u128, to: u128, request: &RangeOptions) -> Result<NewRange> {
     check_bounds(from, to).map_err(Error::invalid)?;
     let width = to - from;
-    let asked_size = request.unit_size.map(|size| size.0);
+    let asked_size = request.unit_size;
     if asked_size.is_some_and(|size| !(1..=MAX_UNIT_SIZE).contains(&size)) {
         return Err(Error::invalid("unit_size must be from 1 to 2^62"));
     }
@@ -61,7 +40,7 @@ pub(crate) fn plan(request: &RangeRequest) -> Result<NewRange> {
     }
     let min_length = match request.min_length {
         None => density::default_min_length(asked_size.unwrap_or(DEFAULT_UNIT_SIZE).min(width)),
-        Some(Decimal(length)) if length <= density::MAX_LENGTH.into() => length as u32,
+        Some(length) if length <= density::MAX_LENGTH.into() => length as u32,
         Some(_) => return Err(Error::invalid(format!("min_length must be at most {}", density::MAX_LENGTH))),
     };
     let range = SearchRange::new(from, to, min_length).map_err(Error::invalid)?;
@@ -74,7 +53,7 @@ pub(crate) fn plan(request: &RangeRequest) -> Result<NewRange> {
     // Cuts fall on multiples of the unit size, unless that would take an extra unit.
     let is_round = to.div_ceil(unit_size) - from / unit_size == units;
     let first_cut = if is_round { (from / unit_size + 1) * unit_size } else { from + unit_size };
-    let priority = request.priority.unwrap_or(0).into();
+    let priority = request.priority;
     Ok(NewRange { range, unit_size, first_cut, units: units as i64, quorum: quorum.into(), priority })
 }
 
@@ -140,24 +119,22 @@ pub(crate) async fn change_setting(db: &mut Db, id: i64, setting: RangeState) ->
 mod tests {
     use super::*;
 
-    fn planned(json: &str) -> Result<NewRange> {
-        plan(&serde_json::from_str(json).unwrap())
-    }
-
     #[test]
     fn cuts_are_round_unless_that_takes_an_extra_unit() {
         let cases = [(1, 1000, 100, 10), (1, 1001, 101, 10), (150, 420, 250, 3), (150, 480, 200, 4)];
         for (from, to, first_cut, units) in cases {
-            let range = planned(&format!(r#"{{"from": {from}, "to": {to}, "unit_size": 100}}"#)).unwrap();
+            let range = prepare(from, to, &RangeOptions { unit_size: Some(100), ..Default::default() }).unwrap();
             assert_eq!((range.first_cut, range.units), (first_cut, units), "[{from}, {to})");
         }
     }
 
     #[test]
     fn defaults_come_from_the_density() {
-        let range = planned(r#"{"from": 1, "to": "1e19", "unit_size": "1e18"}"#).unwrap();
+        let range = prepare(1, 10u128.pow(19), &RangeOptions { unit_size: Some(10u128.pow(18)), ..Default::default() })
+            .unwrap();
         assert_eq!((range.range.min_length(), range.quorum), (17, 2));
         // 4.16e-9 of the integers start a gap of 10 or more.
-        assert_eq!(planned(r#"{"from": 1, "to": "1e15", "min_length": 10}"#).unwrap().unit_size, 10u128.pow(13));
+        let dense = RangeOptions { min_length: Some(10), ..Default::default() };
+        assert_eq!(prepare(1, 10u128.pow(15), &dense).unwrap().unit_size, 10u128.pow(13));
     }
 }

@@ -1,21 +1,12 @@
 //! The first gap of each length, and how far that can be believed.
 
-use serde::Serialize;
-use utoipa::ToSchema;
+use crate::error::Result;
+use crate::store::coverage::{Frontiers, Level};
+use crate::store::gap_credits::{self, CreditKind, GapCredit};
+use crate::store::gaps::{self, FoundGap};
+use crate::store::{Db, gap_lengths};
 
-use crate::{
-    error::Result,
-    store::{
-        Db,
-        coverage::{Frontiers, Level},
-        gaps::{self, FirstGap},
-    },
-};
-
-/// `proven`: every integer below it lies in verified units that would have shown such a gap. `published`: that rests on
-/// imported ranges or a published table. `upper_bound`: there may be a lower one.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, ToSchema)]
-#[serde(rename_all = "snake_case")]
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(crate) enum RecordStatus {
     Proven,
     Published,
@@ -23,7 +14,11 @@ pub(crate) enum RecordStatus {
 }
 
 pub(crate) struct Record {
-    pub(crate) first: FirstGap,
+    pub(crate) first: FoundGap,
+    /// How many gaps of its length are known.
+    pub(crate) known_gaps: i64,
+    /// Who found it elsewhere. The first names its finder.
+    pub(crate) credits: Vec<GapCredit>,
     pub(crate) status: RecordStatus,
 }
 
@@ -31,22 +26,25 @@ pub(crate) struct Record {
 pub(crate) async fn records(db: &mut Db) -> Result<Vec<Record>> {
     let mut frontiers = Frontiers::default();
     let mut reach = Vec::new();
-    for length in gaps::lengths(db).await? {
+    let (counts, notable) = (gap_lengths::counts(db).await?, gap_credits::notable(db).await?);
+    for &length in counts.keys() {
         let verified = frontiers.find(db, &[Level::Verified], length).await?;
         reach.push((length, verified, frontiers.find(db, &[Level::Verified, Level::Published], length).await?));
     }
     // The gaps are read last: a frontier that moved meanwhile would vouch for a gap that it has just undercut.
-    let judge = |first: FirstGap| {
-        let known = reach.iter().find(|(length, ..)| *length == first.gap.length);
+    let judge = |first: FoundGap| {
+        let credits: Vec<_> =
+            notable.iter().filter(|(gap, _)| *gap == first.gap()).map(|(_, credit)| credit.clone()).collect();
+        let known = reach.iter().find(|(length, ..)| *length == first.length);
         let (verified, published) = known.map_or((1, 1), |&(_, verified, published)| (verified, published));
-        let status = if verified >= first.gap.start {
+        let status = if verified >= first.start {
             RecordStatus::Proven
-        } else if published >= first.gap.start || first.published_as_first > 0 {
+        } else if published >= first.start || credits.iter().any(|credit| credit.kind == CreditKind::First) {
             RecordStatus::Published
         } else {
             RecordStatus::UpperBound
         };
-        Record { first, status }
+        Record { known_gaps: counts.get(&first.length).copied().unwrap_or(1), first, credits, status }
     };
     Ok(gaps::firsts(db).await?.into_iter().map(judge).collect())
 }

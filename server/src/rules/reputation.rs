@@ -1,16 +1,13 @@
 //! What follows from a wrong result or a ban, and who is audited first.
 
-use sqfgap_core::{SearchRange, density};
+use sqfgap_core::search::Unit;
 
 use super::check;
-use crate::{
-    error::Result,
-    store::{
-        Db, Millis, leases,
-        results::{self, Standing},
-        volunteers::{self, Volunteer},
-    },
-};
+use crate::error::Result;
+use crate::store::results::{self, Standing};
+use crate::store::volunteers::{self, Volunteer};
+use crate::store::{Db, leases};
+use crate::time::Millis;
 
 /// The valid results in a row that end a probation, for each wrong result there has been.
 const STREAK_PER_WRONG_RESULT: i64 = 10;
@@ -29,9 +26,8 @@ pub(super) fn rest_seconds(volunteer: &Volunteer, now: Millis) -> Option<u32> {
     (left > 0).then(|| u32::try_from(left / 1000 + 1).unwrap_or(u32::MAX))
 }
 
-/// Notes wrong results. The volunteer's other results stop counting, so their units go out again.
-pub(super) async fn blame(db: &mut Db, volunteer_id: i64, wrong_results: i64, now: Millis) -> Result<()> {
-    volunteers::note_wrong_results(db, volunteer_id, wrong_results, now).await?;
+/// After a wrong result or a ban, a volunteer's results stop counting, so their units go out again.
+pub(super) async fn doubt(db: &mut Db, volunteer_id: i64) -> Result<()> {
     Ok(results::change_standing(db, volunteer_id, Standing::Counted, Standing::Doubted).await?)
 }
 
@@ -39,7 +35,7 @@ pub(super) async fn blame(db: &mut Db, volunteer_id: i64, wrong_results: i64, no
 pub(crate) async fn ban(db: &mut Db, volunteer: &Volunteer, now: Millis) -> Result<()> {
     volunteers::set_banned(db, volunteer.id, true).await?;
     leases::cut_short_for_volunteer(db, volunteer.id, now).await?;
-    Ok(results::change_standing(db, volunteer.id, Standing::Counted, Standing::Doubted).await?)
+    doubt(db, volunteer.id).await
 }
 
 /// Their results count again, unless one has ever been wrong.
@@ -54,23 +50,25 @@ pub(crate) async fn unban(db: &mut Db, volunteer: &Volunteer) -> Result<()> {
 /// A valid result's place in the queue for audits, given a secret `luck` drawn evenly from (0, 1).
 ///
 /// The logarithm of a weight plus Gumbel noise ranks results as a weighted lottery would, so nobody is ever safe.
-pub(crate) fn audit_rank(clean_streak: i64, span: SearchRange, gap_count: i64, luck: f64) -> i64 {
+pub(crate) fn audit_rank(clean_streak: i64, unit: Unit, gap_count: i64, luck: f64) -> i64 {
     let newness = 1.0 + NEWCOMER_WEIGHT / (1 + clean_streak) as f64;
-    let log_weight = newness.ln() + check::surprise(density::expected_gaps(&span), gap_count as f64);
+    let log_weight = newness.ln() + check::surprise(unit.expected_gaps(), gap_count as f64);
     ((log_weight - (-luck.ln()).ln()) * 1e6) as i64
 }
 
 #[cfg(test)]
 mod tests {
+    use sqfgap_core::{SearchRange, search::Plan};
+
     use super::*;
 
     #[test]
     fn newcomers_and_thin_results_are_audited_first() {
         // About 42 gaps are expected.
-        let span = SearchRange::new(1, 10_000_000_000, 10).unwrap();
-        let usual = audit_rank(1000, span, 42, 0.5);
-        assert!(audit_rank(0, span, 42, 0.5) > usual);
-        assert!(audit_rank(1000, span, 21, 0.5) > usual);
-        assert!(audit_rank(1000, span, 42, 0.999) > audit_rank(0, span, 42, 0.5), "an old hand can be drawn too");
+        let unit = Unit::new(SearchRange::new(1, 10_000_000_000, 10).unwrap(), None, Plan::Descent1).unwrap();
+        let usual = audit_rank(1000, unit, 42, 0.5);
+        assert!(audit_rank(0, unit, 42, 0.5) > usual);
+        assert!(audit_rank(1000, unit, 21, 0.5) > usual);
+        assert!(audit_rank(1000, unit, 42, 0.999) > audit_rank(0, unit, 42, 0.5), "an old hand can be drawn too");
     }
 }

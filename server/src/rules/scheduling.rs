@@ -2,25 +2,20 @@
 
 use std::collections::BTreeMap;
 
-use sqfgap_core::SearchRange;
+use sqfgap_core::search::Unit;
 use sqfgap_protocol::{ErrorCode, Lease, LeaseId, LeaseReply, LeaseRequest, NoWork, NoWorkReason};
 
-use super::{
-    errand::{Asked, Errand},
-    identity::checked_name,
-    reputation,
-    supply::Supply,
-};
-use crate::{
-    Config,
-    error::{Error, Result},
-    store::{
-        Db, Millis,
-        leases::{self, Assignment, Load, NewLease, Renewal},
-        ranges::{self, RangeState},
-        volunteers::{self, Volunteer},
-    },
-};
+use super::batch::{BatchedRequest, Call};
+use super::identity::checked_name;
+use super::reputation;
+use super::supply::Supply;
+use crate::config::Config;
+use crate::error::{Error, Result};
+use crate::store::leases::{self, LeasedUnit, Load, NewLease, Renewal};
+use crate::store::ranges::{self, RangeState};
+use crate::store::volunteers::Volunteer;
+use crate::store::{Db, computers};
+use crate::time::Millis;
 
 /// Checks and tidies a request before it takes a turn to write.
 pub(crate) fn check_request(config: &Config, request: &mut LeaseRequest) -> Result<()> {
@@ -37,22 +32,22 @@ pub(crate) fn check_request(config: &Config, request: &mut LeaseRequest) -> Resu
     }
 }
 
-impl Errand for LeaseRequest {
+impl BatchedRequest for LeaseRequest {
     type Reply = LeaseReply;
 
     async fn serve(
         db: &mut Db,
         config: &Config,
-        batch: &[Asked<'_, Self>],
+        batch: &[Call<'_, Self>],
         now: Millis,
     ) -> Result<Vec<Result<LeaseReply>>> {
-        let computers: Vec<_> = batch.iter().map(|asked| (asked.volunteer.id, &asked.errand.computer)).collect();
-        let computer_ids = volunteers::greet_computers(db, &computers, now).await?;
+        let computers: Vec<_> = batch.iter().map(|call| (call.volunteer.id, &call.request.computer)).collect();
+        let computer_ids = computers::upsert(db, &computers, now).await?;
         let volunteer_ids: Vec<_> = computers.iter().map(|&(volunteer_id, _)| volunteer_id).collect();
         let mut round = Round::open(db, config, &volunteer_ids, &computer_ids, now).await?;
         let mut replies = Vec::new();
-        for (&Asked { volunteer, errand }, computer_id) in batch.iter().zip(computer_ids) {
-            let offer = round.offer(db, volunteer, computer_id, &errand.holding).await?;
+        for (&Call { volunteer, request }, computer_id) in batch.iter().zip(computer_ids) {
+            let offer = round.offer(db, volunteer, computer_id, &request.holding).await?;
             replies.push(Ok(LeaseReply::new(offer, volunteer.credit())));
         }
         round.save(db).await?;
@@ -66,7 +61,7 @@ struct Held {
     id: i64,
     computer_id: i64,
     issued_at: Millis,
-    span: SearchRange,
+    unit: Unit,
 }
 
 /// What a batch of requests is answered from, kept up to date as they are answered.
@@ -93,11 +88,11 @@ impl<'a> Round<'a> {
         computer_ids: &[i64],
         now: Millis,
     ) -> Result<Self> {
-        let to_held = |Assignment { lease, span }| Held {
+        let to_held = |LeasedUnit { lease, unit }| Held {
             id: lease.id,
             computer_id: lease.computer_id,
             issued_at: lease.issued_at,
-            span,
+            unit,
         };
         let held = leases::active_of_computers(db, computer_ids).await?.into_iter().map(to_held).collect();
         let loads = leases::loads(db, volunteer_ids).await?;
@@ -125,32 +120,32 @@ impl<'a> Round<'a> {
         holding: &[LeaseId],
     ) -> Result<Result<Lease, NoWork>> {
         let (config, now) = (self.config, self.now);
-        let granted = |id: i64, span: SearchRange| {
-            Ok(Ok(Lease::new(LeaseId(id.unsigned_abs()), span.into(), config.heartbeat_seconds())))
+        let granted = |id: i64, unit: Unit| {
+            Ok(Ok(Lease::new(LeaseId(id.unsigned_abs()), unit.slice().into(), config.heartbeat_seconds())))
         };
         let own: Vec<_> = self.held.iter().copied().filter(|held| held.computer_id == computer_id).collect();
         let forgotten = own.iter().filter(|held| !holding.contains(&LeaseId(held.id.unsigned_abs())));
-        if let Some(&Held { id, issued_at, span, .. }) = forgotten.min_by_key(|held| held.span.from()) {
+        if let Some(&Held { id, issued_at, unit, .. }) = forgotten.min_by_key(|held| held.unit.slice().from()) {
             self.renewals.push(Renewal { id, expires_at: config.lease_expiry(issued_at, now), permille: 0 });
-            return granted(id, span);
+            return granted(id, unit);
         }
         let load = self.loads.entry(volunteer.id).or_default();
         if let Some(refusal) = refusal(config, volunteer, *load, own.len(), now) {
             return Ok(Err(refusal));
         }
         for supply in &mut self.supplies {
-            if let Some(span) = supply.take(db, volunteer.id).await? {
+            if let Some(unit) = supply.take(db, volunteer.id).await? {
                 let (id, range_id) = (self.first_id + self.issued.len() as i64, supply.range_id());
                 self.issued.push(NewLease {
                     id,
                     range_id,
-                    unit_from: span.from(),
+                    unit_from: unit.slice().from(),
                     volunteer_id: volunteer.id,
                     computer_id,
                 });
-                self.held.push(Held { id, computer_id, issued_at: now, span });
+                self.held.push(Held { id, computer_id, issued_at: now, unit });
                 load.active_leases += 1;
-                return granted(id, span);
+                return granted(id, unit);
             }
         }
         let others_could_work = self.supplies.iter().any(Supply::has_work_for_others);

@@ -3,16 +3,13 @@
 use std::collections::{BTreeMap, BTreeSet};
 
 use sqfgap_core::SearchRange;
+use sqfgap_core::search::{Plan, Unit};
 
 use super::ranges::next_cut;
-use crate::{
-    error::{Error, Result},
-    store::{
-        Db,
-        ranges::{self, Range},
-        units::{self, Unit},
-    },
-};
+use crate::error::{Error, Result};
+use crate::store::Db;
+use crate::store::ranges::{self, Range};
+use crate::store::units::{self, UnitRow};
 
 /// How many groups of units with other holders are compared in search of the lowest.
 const GROUPS_COMPARED: usize = 16;
@@ -21,7 +18,7 @@ pub(super) struct Supply {
     range: Range,
     stored_cut: u128,
     /// By their start: the units that have been read or cut.
-    units: BTreeMap<u128, Unit>,
+    units: BTreeMap<u128, UnitRow>,
     /// Every unit below this that needs a lease is among `units`. It is `None` until they are read.
     known_below: Option<u128>,
     /// The starts of the stored units that have been taken since.
@@ -41,51 +38,52 @@ impl Supply {
     }
 
     /// Takes the lowest unit that needs a lease which this volunteer may have, or else cuts a new one.
-    pub(super) async fn take(&mut self, db: &mut Db, volunteer_id: i64) -> Result<Option<SearchRange>> {
+    pub(super) async fn take(&mut self, db: &mut Db, volunteer_id: i64) -> Result<Option<Unit>> {
         let known_below = match self.known_below {
             Some(position) => position,
             None => self.read_lowest(db).await?,
         };
-        let lowest = self.lowest_for(volunteer_id).map(|unit| unit.span.from());
+        let lowest = self.lowest_for(volunteer_id).map(|row| row.unit.slice().from());
         if lowest.unwrap_or(self.range.cut_to) > known_below {
             self.read_past_own_units(db, volunteer_id).await?;
         }
         if self.lowest_for(volunteer_id).is_none() {
             self.cut()?;
         }
-        let Some(unit) = self.lowest_for(volunteer_id) else { return Ok(None) };
-        unit.wanted -= 1;
-        unit.holders.0.insert(volunteer_id);
-        let span = unit.span;
-        if span.from() < self.stored_cut {
-            self.unsaved.insert(span.from());
+        let Some(row) = self.lowest_for(volunteer_id) else { return Ok(None) };
+        row.wanted -= 1;
+        row.holders.0.insert(volunteer_id);
+        let unit = row.unit;
+        if unit.slice().from() < self.stored_cut {
+            self.unsaved.insert(unit.slice().from());
         }
-        Ok(Some(span))
+        Ok(Some(unit))
     }
 
     /// Whether anybody could get a unit, after one volunteer could not.
     pub(super) fn has_work_for_others(&self) -> bool {
-        self.units.values().any(|unit| unit.wanted > 0)
+        self.units.values().any(|row| row.wanted > 0)
     }
 
     pub(super) async fn save(mut self, db: &mut Db) -> Result<()> {
         self.save_taken(db).await?;
         if self.range.cut_to != self.stored_cut {
             ranges::set_cut(db, self.range.id, self.range.cut_to).await?;
-            let new: Vec<_> = self.units.range(self.stored_cut..).map(|(_, unit)| unit).collect();
+            let new: Vec<_> = self.units.range(self.stored_cut..).map(|(_, row)| row).collect();
             units::insert(db, &new).await?;
         }
         Ok(())
     }
 
-    fn lowest_for(&mut self, volunteer_id: i64) -> Option<&mut Unit> {
-        self.units.values_mut().find(|unit| unit.wanted > 0 && !unit.holders.0.contains(&volunteer_id))
+    fn lowest_for(&mut self, volunteer_id: i64) -> Option<&mut UnitRow> {
+        self.units.values_mut().find(|row| row.wanted > 0 && !row.holders.0.contains(&volunteer_id))
     }
 
     fn cut(&mut self) -> Result<()> {
         if let Some(cut) = next_cut(&self.range) {
             let span = SearchRange::new(self.range.cut_to, cut, self.range.min_length).map_err(Error::internal)?;
-            self.units.insert(span.from(), Unit::new(&self.range, span));
+            let unit = Unit::new(span, None, Plan::cheapest(span)).map_err(Error::internal)?;
+            self.units.insert(span.from(), UnitRow::new(&self.range, unit));
             self.range.cut_to = cut;
         }
         Ok(())
@@ -93,8 +91,8 @@ impl Supply {
 
     async fn read_lowest(&mut self, db: &mut Db) -> Result<u128> {
         let lowest = units::lowest_wanted(db, self.range.id, self.takers + 1).await?;
-        let known_below = lowest.get(self.takers).map_or(u128::MAX, |last| last.span.from());
-        self.units = lowest.into_iter().map(|unit| (unit.span.from(), unit)).collect();
+        let known_below = lowest.get(self.takers).map_or(u128::MAX, |last| last.unit.slice().from());
+        self.units = lowest.into_iter().map(|row| (row.unit.slice().from(), row)).collect();
         Ok(*self.known_below.insert(known_below))
     }
 
@@ -103,11 +101,11 @@ impl Supply {
         self.save_taken(db).await?;
         let (mut free_groups, mut passed) = (0, None);
         while free_groups < GROUPS_COMPARED
-            && let Some(unit) = units::lowest_wanted_of_next_holders(db, self.range.id, passed.as_ref()).await?
+            && let Some(row) = units::lowest_wanted_of_next_holders(db, self.range.id, passed.as_ref()).await?
         {
-            free_groups += usize::from(!unit.holders.0.contains(&volunteer_id));
-            passed = Some(unit.holders.clone());
-            self.units.insert(unit.span.from(), unit);
+            free_groups += usize::from(!row.holders.0.contains(&volunteer_id));
+            passed = Some(row.holders.clone());
+            self.units.insert(row.unit.slice().from(), row);
         }
         Ok(())
     }

@@ -2,7 +2,7 @@
 
 use askama::filters::Safe;
 
-use crate::{calendar, store::Millis};
+use crate::time::{self, Millis};
 
 /// Markup that holds nothing a user typed.
 pub(super) type Markup = Safe<String>;
@@ -101,7 +101,7 @@ pub(super) fn power(prime: u128, exponent: u32) -> Markup {
 }
 
 pub(super) fn minute(time: Millis) -> String {
-    calendar::instant(time).strftime("%Y-%m-%d %H:%M UTC").to_string()
+    time::instant(time).strftime("%Y-%m-%d %H:%M UTC").to_string()
 }
 
 /// How long ago something happened, or its day once that is more telling.
@@ -109,9 +109,9 @@ pub(super) fn ago(time: Millis, now: Millis) -> Markup {
     let text = match (now - time) / 1000 {
         ..120 => "just now".to_owned(),
         seconds @ ..604_800 => format!("{} ago", duration(seconds as f64).0),
-        _ => calendar::day(time).to_string(),
+        _ => time::day(time).to_string(),
     };
-    Safe(format!("<time datetime=\"{:.0}\" title=\"{}\">{text}</time>", calendar::instant(time), minute(time)))
+    Safe(format!("<time datetime=\"{:.0}\" title=\"{}\">{text}</time>", time::instant(time), minute(time)))
 }
 
 #[cfg(test)]

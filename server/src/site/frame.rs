@@ -13,7 +13,9 @@ use sqfgap_protocol::ErrorReply;
 use super::format;
 use crate::error::{Error, Result};
 use crate::http::extract::Path;
-use crate::store::{Millis, now};
+use crate::time::{Millis, now};
+
+pub(super) type Page = Result<Html<String>>;
 
 pub(super) const VERSION: &str = env!("CARGO_PKG_VERSION");
 pub(super) const TABS: [(&str, &str); 6] = [
@@ -62,7 +64,7 @@ impl Frame {
     }
 }
 
-pub(super) fn render(page: &impl Template) -> Result<Html<String>> {
+pub(super) fn render(page: &impl Template) -> Page {
     page.render().map(Html).map_err(Error::internal)
 }
 
@@ -81,7 +83,7 @@ struct ErrorPage {
 }
 
 /// Gives every page its headers. Outside the API, it also turns an error into a page, if a browser asks.
-pub(crate) async fn dress(request: Request, next: Next) -> Response {
+pub(crate) async fn finish_page(request: Request, next: Next) -> Response {
     let path = request.uri().path();
     if path.starts_with("/api/") {
         return next.run(request).await;

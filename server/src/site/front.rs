@@ -6,21 +6,22 @@ use askama::Template;
 use axum::extract::State;
 use jiff::civil::Date;
 
-use super::charts::{coverage::CoverageMap, work::WorkChart};
+use super::charts::coverage::CoverageMap;
+use super::charts::work::WorkChart;
+use super::format;
+use super::frame::{Frame, Page, render};
 use super::outlook::Outlook;
-use super::spans::{ANY_LEVEL, EVERYWHERE, Spans};
-use super::{Frame, Page, format, render};
+use super::spans::{ANY_LEVEL, EVERYWHERE, count_in, covered};
 use crate::app::App;
-use crate::calendar;
 use crate::error::Result;
 use crate::http::extract::BaseUrl;
 use crate::rules::records::{self, RecordStatus};
-use crate::store::activity::{self, HOUR};
-use crate::store::coverage::{Frontiers, Level};
-use crate::store::finds::{self, Find, Layer};
-use crate::store::people::{self, Leader};
+use crate::store::coverage::{Frontiers, Layer, Level};
+use crate::store::gaps::{self, FoundGap};
 use crate::store::ranges::{self, RangeState};
-use crate::store::{Db, Millis, volunteers};
+use crate::store::volunteers::{self, Leader, TOP};
+use crate::store::{Db, computers, hourly_work};
+use crate::time::{self, HOUR, Millis};
 
 const CHART_DAYS: i64 = 30;
 const DAY: Millis = 24 * HOUR;
@@ -40,7 +41,7 @@ struct FrontPage {
     join_command: String,
     map: CoverageMap,
     work: Option<WorkChart>,
-    finds: Vec<Find>,
+    finds: Vec<FoundGap>,
     leaders: Vec<Leader>,
 }
 
@@ -59,7 +60,7 @@ pub(super) async fn page(State(app): State<App>, BaseUrl(base): BaseUrl) -> Page
     let coverage = app.coverage.get(db).await?;
     let mut frontiers = Frontiers::default();
     let records: Vec<_> =
-        records::records(db).await?.iter().map(|record| (record.first.gap.gap(), record.status)).collect();
+        records::records(db).await?.iter().map(|record| (record.first.gap(), record.status)).collect();
     let ranges = ranges::all(db).await?;
     let active = || ranges.iter().filter(|range| range.state() == RangeState::Active);
 
@@ -70,33 +71,33 @@ pub(super) async fn page(State(app): State<App>, BaseUrl(base): BaseUrl) -> Page
     }
     let bound = records.iter().find(|(gap, _)| gap.length == length).map(|(gap, _)| gap.start);
     let frontier = frontiers.find(db, ANY_LEVEL, length).await?;
-    let outlook = Outlook::new(length, bound, &Spans::covered(&coverage, ANY_LEVEL, length), frontier);
+    let outlook = Outlook::new(length, bound, &covered(&coverage, ANY_LEVEL, length), frontier);
 
     let mut reaches = Vec::new();
     for (level, label) in
         [(Level::Verified, "Verified"), (Level::Searched, "Searched"), (Level::Published, "Published")]
     {
-        let integers = Spans::covered(&coverage, &[level], u32::MAX).count_in(&EVERYWHERE);
+        let integers = count_in(&covered(&coverage, &[level], u32::MAX), &EVERYWHERE);
         reaches.push(Reach { level, label, integers, frontier: furthest(db, &mut frontiers, &coverage, level).await? });
     }
     let [verified, searched, any] =
-        [&[Level::Verified], &[Level::Searched], ANY_LEVEL].map(|levels| Spans::covered(&coverage, levels, u32::MAX));
+        [&[Level::Verified], &[Level::Searched], ANY_LEVEL].map(|levels| covered(&coverage, levels, u32::MAX));
     let ahead = bound.or_else(|| active().map(|range| range.to - 1).max()).unwrap_or(0);
 
-    let hours = activity::work_since(db, frame.now - CHART_DAYS * DAY).await?;
+    let hours = hourly_work::since(db, frame.now - CHART_DAYS * DAY).await?;
     let began = ranges.iter().map(|range| range.created_at).min().unwrap_or(frame.now);
     let rate = rate(&hours, began, frame.now);
     render(&FrontPage {
         reaches,
         rate,
         pace: rate / active().map(|range| range.quorum).max().unwrap_or(1) as f64,
-        active_computers: volunteers::active_computers(db, frame.now).await?.unsigned_abs(),
+        active_computers: computers::count_active(db, frame.now).await?.unsigned_abs(),
         outlook,
         join_command: format!("sqfgap-client --server {}", shell_word(&base)),
         map: CoverageMap::new(&verified, &searched, &any, &records, ahead),
         work: WorkChart::new(&daily(&hours, frame.now)),
-        finds: finds::latest(db, LISTED).await?,
-        leaders: people::leaders(db, None, 0, LISTED).await?,
+        finds: gaps::latest(db, LISTED).await?,
+        leaders: volunteers::leaders(db, None, TOP, 0, LISTED).await?,
         frame,
     })
 }
@@ -130,7 +131,7 @@ fn rate(hours: &[(Millis, u128)], began: Millis, now: Millis) -> f64 {
 
 fn daily(hours: &[(Millis, u128)], now: Millis) -> Vec<(Date, u128)> {
     let total = |day| hours.iter().filter(|(hour, _)| hour / DAY == day).map(|(_, integers)| integers).sum();
-    (now / DAY + 1 - CHART_DAYS..=now / DAY).map(|day| (calendar::day(day * DAY), total(day))).collect()
+    (now / DAY + 1 - CHART_DAYS..=now / DAY).map(|day| (time::day(day * DAY), total(day))).collect()
 }
 
 /// A shell would take the brackets of an IPv6 address for a pattern.

@@ -5,15 +5,17 @@ use axum::extract::State;
 use axum::response::{IntoResponse, Redirect, Response};
 use sqfgap_core::{Gap, parse_number, published};
 
-use super::{Frame, format, render};
-use crate::app::App;
-use crate::certificate;
+use super::format;
+use super::frame::{Frame, render};
+use crate::app::{App, certificate};
 use crate::error::{Error, Result};
 use crate::http::extract::Path;
 use crate::rules::records::{self, RecordStatus};
-use crate::store::completed::{self, CompletedRange};
-use crate::store::finds::{self, Witness};
-use crate::store::imported::{self, Claim, GapCredit, Source};
+use crate::store::completed_ranges::{self, CompletedRange};
+use crate::store::gap_credits::{self, CreditKind, GapCredit};
+use crate::store::gaps;
+use crate::store::imported_ranges::Source;
+use crate::store::results::{self, Searcher};
 
 #[derive(Template)]
 #[template(path = "gap.html")]
@@ -27,7 +29,7 @@ struct GapPage {
     /// The command that finds it, if it is one of this project's bounds.
     command: Option<&'static str>,
     ranges: Vec<CompletedRange>,
-    witnesses: Vec<Witness>,
+    searchers: Vec<Searcher>,
 }
 
 /// A member or a neighbour.
@@ -41,7 +43,7 @@ struct Line {
 /// Any member, in any spelling, leads to its gap.
 pub(super) async fn page(State(app): State<App>, Path(text): Path<String>) -> Result<Response> {
     let number = parse_number(&text).map_err(Error::invalid)?;
-    let nearest = finds::at_or_below(&mut *app.store.read().await?, number).await?;
+    let nearest = gaps::at_or_below(&mut *app.store.read().await?, number).await?;
     let gap = nearest.filter(|gap| number - gap.start < gap.length.into());
     let gap = gap.ok_or_else(|| Error::not_found(format!("no gap that this server knows holds {number}")))?;
     if text != gap.start.to_string() {
@@ -55,22 +57,18 @@ pub(super) async fn page(State(app): State<App>, Path(text): Path<String>) -> Re
     let lines = certificate::of(&app.store, gap).await?.0.into_iter().zip(gap.start - 1..).map(line).collect();
 
     let db = &mut *app.store.read().await?;
-    let mut credits = imported::credits(db, gap).await?;
+    let mut credits = gap_credits::of_gap(db, gap).await?;
     // That a source lists a gap adds nothing once it has said more of it.
-    credits.dedup_by(|next, kept| next.source == kept.source && next.claim == Claim::Listed);
+    credits.dedup_by(|next, kept| next.source == kept.source && next.kind == CreditKind::Listed);
     let page = GapPage {
         frame: Frame { refresh: None, ..Frame::below("gaps") },
         gap,
-        status: records::records(db)
-            .await?
-            .iter()
-            .find(|record| record.first.gap.gap() == gap)
-            .map(|record| record.status),
+        status: records::records(db).await?.iter().find(|record| record.first.gap() == gap).map(|record| record.status),
         lines,
         credits,
         command: published::best_bounds().iter().find(|bound| bound.gap == gap).map(|bound| bound.command),
-        ranges: completed::imported_around(db, gap).await?,
-        witnesses: finds::witnesses(db, gap).await?,
+        ranges: completed_ranges::imported_around(db, gap).await?,
+        searchers: results::searchers_of_gap(db, gap).await?,
     };
     Ok(render(&page)?.into_response())
 }

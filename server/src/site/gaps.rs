@@ -9,13 +9,14 @@ use axum::response::Html;
 use serde::Deserialize;
 use sqfgap_core::{density, parse_number};
 
-use super::frame::sentence;
-use super::spans::{ANY_LEVEL, Spans};
-use super::{Frame, PAGE_ROWS, format, next_page, query_string, render};
+use super::format;
+use super::frame::{Frame, render, sentence};
+use super::paging::{PAGE_ROWS, next_page, query_string};
+use super::spans::{ANY_LEVEL, Spans, count_in, covered, hull_in};
 use crate::app::App;
 use crate::error::Result;
 use crate::http::extract::Query;
-use crate::store::finds;
+use crate::store::gap_lengths;
 use crate::store::gaps::{self, FoundGap};
 
 /// A length of which none were found is left out unless this many were expected.
@@ -112,17 +113,17 @@ pub(super) async fn page(State(app): State<App>, Query(form): Query<Form>) -> Re
 async fn list(app: &App, Filter { interval, lengths, at }: Filter) -> Result<Listing> {
     let db = &mut *app.store.read().await?;
     let coverage = app.coverage.get(db).await?;
-    let known = gaps::lengths(db).await?;
+    let known = gap_lengths::counts(db).await?;
     let mut tallies = Vec::new();
     let mut searched = Spans::default();
     for length in 1..=density::MAX_LENGTH.min(*lengths.end()) {
         if coverage.iter().any(|layer| layer.min_length == length) {
-            searched = Spans::covered(&coverage, ANY_LEVEL, length);
+            searched = covered(&coverage, ANY_LEVEL, length);
         }
-        let Some(hull) = searched.hull_in(&interval).filter(|_| lengths.contains(&length)) else { continue };
+        let Some(hull) = hull_in(&searched, &interval).filter(|_| lengths.contains(&length)) else { continue };
         let (found, counted) =
-            if known.contains(&length) { finds::count(db, length, hull.clone()).await? } else { (0, hull.clone()) };
-        let searched = searched.count_in(&counted);
+            if known.contains_key(&length) { gaps::count(db, length, hull.clone()).await? } else { (0, hull.clone()) };
+        let searched = count_in(&searched, &counted);
         let expected = searched as f64 * density::exactly(length);
         if found > 0 || expected >= WORTH_SHOWING {
             tallies.push(Tally { length, searched, is_partial: counted != hull, found, expected });

@@ -4,9 +4,12 @@ use askama::Template;
 use axum::extract::State;
 use sqfgap_core::Gap;
 
-use super::{Frame, Page, format, render};
+use super::format;
+use super::frame::{Frame, Page, render};
 use crate::app::App;
-use crate::store::imported::{self, Claim, GapCredit, Person, Source};
+use crate::store::gap_credits::{self, CreditKind, GapCredit};
+use crate::store::imported_people::{self, Person};
+use crate::store::imported_ranges::Source;
 
 const PEOPLE: usize = 100;
 
@@ -14,17 +17,17 @@ const PEOPLE: usize = 100;
 #[template(path = "history.html")]
 struct HistoryPage {
     frame: Frame,
-    chapters: Vec<Chapter>,
+    sections: Vec<Section>,
 }
 
-struct Chapter {
+struct Section {
     source: Source,
     people: Vec<Person>,
     firsts: u64,
     bounds: Vec<(Gap, GapCredit)>,
 }
 
-impl Chapter {
+impl Section {
     fn ranges(&self) -> u64 {
         self.people.iter().map(|person| person.ranges).sum()
     }
@@ -32,17 +35,17 @@ impl Chapter {
 
 pub(super) async fn page(State(app): State<App>) -> Page {
     let db = &mut *app.store.read().await?;
-    let (people, notable) = (imported::people(db).await?, imported::notable_gaps(db).await?);
-    let chapter = |source| {
-        let claims = |claim| notable.iter().filter(move |(_, credit)| (credit.source, credit.claim) == (source, claim));
-        Chapter {
+    let (people, notable) = (imported_people::all(db).await?, gap_credits::notable(db).await?);
+    let section = |source| {
+        let credits = |kind| notable.iter().filter(move |(_, credit)| (credit.source, credit.kind) == (source, kind));
+        Section {
             source,
             people: people.iter().filter(|person| person.source == source).cloned().collect(),
-            firsts: claims(Claim::First).count() as u64,
-            bounds: claims(Claim::Bound).cloned().collect(),
+            firsts: credits(CreditKind::First).count() as u64,
+            bounds: credits(CreditKind::Bound).cloned().collect(),
         }
     };
-    let chapters =
-        Source::ALL.into_iter().map(chapter).filter(|chapter| chapter.people.len() + chapter.bounds.len() > 0);
-    render(&HistoryPage { frame: Frame { refresh: None, ..Frame::new("history") }, chapters: chapters.collect() })
+    let sections =
+        Source::ALL.into_iter().map(section).filter(|section| section.people.len() + section.bounds.len() > 0);
+    render(&HistoryPage { frame: Frame { refresh: None, ..Frame::new("history") }, sections: sections.collect() })
 }

@@ -1,7 +1,7 @@
 //! The words and style classes for statuses and sources.
 
 use crate::rules::records::RecordStatus;
-use crate::store::imported::Source;
+use crate::store::imported_ranges::Source;
 
 impl RecordStatus {
     pub(super) fn label(self) -> &'static str {

@@ -5,14 +5,16 @@ use axum::extract::State;
 use jiff::civil::Date;
 use serde::Deserialize;
 
-use super::{Frame, PAGE_ROWS, Page, format, next_page, query_string, render};
+use super::format;
+use super::frame::{Frame, Page, render};
+use super::paging::{PAGE_ROWS, next_page, query_string};
 use crate::app::App;
-use crate::calendar;
 use crate::http::extract::Query;
 use crate::rules::identity::fold_name;
-use crate::store::activity;
-use crate::store::imported::{self, Person};
-use crate::store::people::{self, Leader};
+use crate::store::imported_people::{self, Person};
+use crate::store::recent_credit;
+use crate::store::volunteers::{self, Leader, TOP};
+use crate::time;
 
 #[derive(Default, Deserialize)]
 #[serde(default)]
@@ -42,7 +44,7 @@ struct LeaderboardPage {
 pub(super) async fn page(State(app): State<App>, Query(selection): Query<Selection>) -> Page {
     let db = &mut *app.store.read().await?;
     let frame = Frame::new("leaderboard");
-    let today = calendar::day(frame.now);
+    let today = time::day(frame.now);
     let name = selection.name.replace(char::is_control, " ").trim().to_owned();
     let mut page = LeaderboardPage {
         frame,
@@ -58,15 +60,15 @@ pub(super) async fn page(State(app): State<App>, Query(selection): Query<Selecti
     if page.name.is_empty() {
         let link =
             |after: &str| format!("leaderboard{}", query_string(&[("period", &selection.period), ("after", after)]));
-        let (month, after) = (page.recent.then(|| activity::month(today)), selection.after as usize);
-        page.leaders = people::leaders(db, month, after as i64, PAGE_ROWS as i64 + 1).await?;
+        let (month, after) = (page.recent.then(|| recent_credit::month(today)), selection.after as usize);
+        page.leaders = volunteers::leaders(db, month, TOP, after as i64, PAGE_ROWS as i64 + 1).await?;
         page.first_place = Some(after + 1);
         page.first = (after > 0).then(|| link(""));
         page.next = next_page(&mut page.leaders).map(|_| link(&(after + PAGE_ROWS).to_string()));
     } else {
         let folded = fold_name(&page.name);
-        page.leaders = people::search(db, &folded, PAGE_ROWS as i64).await?;
-        let people = imported::people(db).await?.into_iter();
+        page.leaders = volunteers::search(db, &folded, PAGE_ROWS as i64).await?;
+        let people = imported_people::all(db).await?.into_iter();
         page.people = people.filter(|person| fold_name(&person.name).contains(&folded)).take(PAGE_ROWS).collect();
     }
     render(&page)

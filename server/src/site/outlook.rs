@@ -3,7 +3,7 @@
 use sqfgap_core::search::{DEFAULT_UNIT_SIZE, estimated_seconds};
 use sqfgap_core::{SearchRange, density};
 
-use super::spans::Spans;
+use super::spans::{Spans, count_in};
 
 /// The first integer that is not square-free, and so the first at which a gap could start.
 const FIRST_POSSIBLE_START: u128 = 4;
@@ -23,7 +23,7 @@ pub(super) struct Outlook {
 impl Outlook {
     pub fn new(length: u32, bound: Option<u128>, searched: &Spans, frontier: u128) -> Self {
         let below = FIRST_POSSIBLE_START..bound.unwrap_or(u128::MAX);
-        let unsearched = below.end - below.start - searched.count_in(&below);
+        let unsearched = below.end - below.start - count_in(searched, &below);
         // The wait for a random gap, cut off at the bound.
         let integers_left = density::chance_within(length, unsearched) / density::exactly(length);
         let integers_left = integers_left.is_normal().then_some(integers_left);

@@ -4,13 +4,15 @@ use askama::Template;
 use axum::extract::State;
 use serde::Deserialize;
 
-use super::{Frame, PAGE_ROWS, Page, format, next_page, query_string, render};
+use super::format;
+use super::frame::{Frame, Page, render};
+use super::paging::{PAGE_ROWS, next_page, query_string};
 use crate::app::App;
 use crate::error::{Error, Result};
 use crate::http::extract::Query;
-use crate::store::Db;
-use crate::store::completed::{self, CompletedRange, Whose};
-use crate::store::imported::{self, Source};
+use crate::store::completed_ranges::{self, CompletedRange, Whose};
+use crate::store::imported_ranges::Source;
+use crate::store::{Db, imported_people};
 
 #[derive(Deserialize)]
 pub(super) struct Selection {
@@ -43,7 +45,7 @@ impl RangeTable {
     pub async fn load(db: &mut Db, whose: Whose<'_>, at: Option<&str>, link: impl Fn(&str) -> String) -> Result<Self> {
         let cursor = at.unwrap_or("0-0").split_once('-').and_then(|(from, id)| from.parse().ok().zip(id.parse().ok()));
         let cursor = cursor.ok_or_else(|| Error::invalid("the address names no page of this list"))?;
-        let mut ranges = completed::page(db, whose, cursor, PAGE_ROWS as i64 + 1).await?;
+        let mut ranges = completed_ranges::page(db, whose, cursor, PAGE_ROWS as i64 + 1).await?;
         let next = next_page(&mut ranges).map(|range| link(&format!("{}-{}", range.from, range.id)));
         Ok(Self { ranges, first: at.map(|_| link("")), next })
     }
@@ -51,12 +53,14 @@ impl RangeTable {
 
 pub(super) async fn page(State(app): State<App>, Query(selection): Query<Selection>) -> Page {
     let db = &mut *app.store.read().await?;
-    let people = imported::people(db).await?;
+    let people = imported_people::all(db).await?;
     let sources: Vec<_> = Source::ALL.into_iter().filter(|&source| people.iter().any(|p| p.source == source)).collect();
     let source = match &selection.source {
         Some(key) => Source::with_live().find(|&source| Source::key(source) == key),
         // A new server has only its history to show.
-        None if completed::page(db, Whose::Everyone, (0, 0), 1).await?.is_empty() => Some(sources.first().copied()),
+        None if completed_ranges::page(db, Whose::Everyone, (0, 0), 1).await?.is_empty() => {
+            Some(sources.first().copied())
+        }
         None => Some(None),
     };
     let source = source.ok_or_else(|| Error::not_found("there is no such source of ranges"))?;

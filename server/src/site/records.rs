@@ -5,12 +5,13 @@ use axum::extract::State;
 use sqfgap_core::Gap;
 
 use super::charts::records::RecordChart;
-use super::{Frame, Page, format, render};
-use crate::app::App;
+use super::format;
+use super::frame::{Frame, Page, render};
+use crate::app::{App, certificate};
 use crate::rules::records::{self, RecordStatus};
-use crate::store::finds::{self, Find};
-use crate::store::imported::{self, Claim, GapCredit};
-use crate::{calendar, certificate};
+use crate::store::gap_credits::{self, CreditKind, GapCredit};
+use crate::store::gaps::FoundGap;
+use crate::time;
 
 #[derive(Template)]
 #[template(path = "records.html")]
@@ -34,7 +35,6 @@ impl Row {
     }
 }
 
-#[derive(Default)]
 struct Finder {
     name: String,
     volunteer_id: Option<i64>,
@@ -47,30 +47,28 @@ impl From<&GapCredit> for Finder {
     }
 }
 
-impl From<&Find> for Finder {
-    fn from(find: &Find) -> Self {
-        let date = calendar::day(find.found_at).to_string();
-        Self { name: find.volunteer.clone(), volunteer_id: Some(find.volunteer_id), date }
+impl From<FoundGap> for Finder {
+    fn from(found: FoundGap) -> Self {
+        let date = found.found_at.map(|found_at| time::day(found_at).to_string()).unwrap_or_default();
+        Self { name: found.found_by.unwrap_or_default(), volunteer_id: found.volunteer_id, date }
     }
 }
 
 pub(super) async fn page(State(app): State<App>) -> Page {
     let mut db = app.store.read().await?;
     let records = records::records(&mut db).await?;
-    let credits = imported::notable_gaps(&mut db).await?;
-    let finds = finds::firsts(&mut db).await?;
+    let credits = gap_credits::notable(&mut db).await?;
     drop(db);
 
     let mut entries = Vec::new();
     for record in records {
-        let gap = record.first.gap.gap();
+        let gap = record.first.gap();
         // Whoever published a gap keeps the credit when a volunteer finds it again.
-        let finder =
-            publisher(&credits, gap).or_else(|| finds.iter().find(|find| find.start == gap.start).map(Finder::from));
-        entries.push((gap, Some(record.status), finder.unwrap_or_default()));
+        let finder = publisher(&record.credits).unwrap_or_else(|| record.first.into());
+        entries.push((gap, Some(record.status), finder));
 
         let is_beaten = |(other, _): &&(Gap, GapCredit)| other.length == gap.length && other.start > gap.start;
-        let beaten = credits.iter().filter(is_beaten).filter(|(_, credit)| credit.claim != Claim::Listed);
+        let beaten = credits.iter().filter(is_beaten).filter(|(_, credit)| credit.kind != CreditKind::Listed);
         entries.extend(beaten.map(|(other, credit)| (*other, None, Finder::from(credit))));
     }
     entries.dedup_by_key(|(gap, _, _)| *gap);
@@ -85,8 +83,7 @@ pub(super) async fn page(State(app): State<App>) -> Page {
 }
 
 /// Whom the first credit of a gap names, with the first date that any gives for them.
-fn publisher(credits: &[(Gap, GapCredit)], gap: Gap) -> Option<Finder> {
-    let own = || credits.iter().filter(|(credited, _)| *credited == gap).map(|(_, credit)| credit);
-    let first = own().next()?;
-    Some(own().find(|credit| credit.finder == first.finder && credit.found.is_some()).unwrap_or(first).into())
+fn publisher(credits: &[GapCredit]) -> Option<Finder> {
+    let first = credits.first()?;
+    Some(credits.iter().find(|credit| credit.finder == first.finder && credit.found.is_some()).unwrap_or(first).into())
 }

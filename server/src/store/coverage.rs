@@ -1,16 +1,16 @@
 //! What has been searched, as merged spans, so that a frontier is found in a few steps however many units there are.
 
-use std::collections::{HashMap, hash_map::Entry};
+use std::collections::HashMap;
+use std::collections::hash_map::Entry;
+use std::ops::Range;
 
+use rangemap::RangeSet;
 use sqfgap_core::SearchRange;
 use sqlx::{Result, query_as};
 
-use super::{
-    Db, Wide,
-    sets::{Given, given},
-    spans::Span,
-    text_enum,
-};
+use super::database::rows::{Given, given};
+use super::database::spans::{self, SpanChange};
+use super::database::types::{Db, Padded, text_enum};
 
 text_enum! {
     /// How well a span is known. A verified span is also listed as searched.
@@ -27,27 +27,29 @@ pub(crate) async fn change(
     removed: &[(Level, SearchRange)],
     added: &[(Level, SearchRange)],
 ) -> Result<()> {
-    let to_span = |&(level, range): &(Level, SearchRange)| Span::of((level, i64::from(range.min_length())), range, 0);
-    let removed: Vec<_> = removed.iter().map(to_span).collect();
-    let added: Vec<_> = added.iter().map(to_span).collect();
-    let mut spans = take_touching(db, &[&removed[..], &added[..]].concat()).await?;
+    let to_change = |&(level, range): &(Level, SearchRange), is_added| SpanChange {
+        kind: (level, i64::from(range.min_length())),
+        span: range.from()..range.to(),
+        is_added,
+    };
+    let changes: Vec<_> =
+        removed.iter().map(|old| to_change(old, false)).chain(added.iter().map(|new| to_change(new, true))).collect();
+    let mut changed: Vec<_> = changes.iter().map(|change| (change.kind, change.span.clone())).collect();
+    let stored = take_touching(db, &changed).await?;
 
-    let mut unseen_kinds = added.clone();
-    unseen_kinds.retain(|new| spans.iter().all(|span| span.kind != new.kind));
+    changed.retain(|(kind, _)| stored.iter().all(|(stored_kind, _)| stored_kind != kind));
     let sql = "INSERT INTO coverage_kinds SELECT level, min_length FROM given WHERE true ON CONFLICT DO NOTHING";
-    given_spans(&unseen_kinds).execute(db, sql).await?;
+    given_spans(&changed).execute(db, sql).await?;
 
-    removed.into_iter().for_each(|span| span.remove_from(&mut spans));
-    added.into_iter().for_each(|span| span.add_to(&mut spans));
     let sql = "INSERT INTO coverage (level, min_length, span_from, span_to) SELECT * FROM given";
-    given_spans(&spans).execute(db, sql).await
+    given_spans(&spans::apply(stored, &changes)).execute(db, sql).await
 }
 
-/// Its kind is a level and a minimum length.
-type Covered = Span<(Level, i64)>;
+/// A span, with its level and minimum length.
+type Covered = ((Level, i64), Range<u128>);
 
 fn given_spans(spans: &[Covered]) -> Given {
-    let rows = spans.iter().map(|span| (span.kind.0, span.kind.1, Wide(span.from), Wide(span.to)));
+    let rows = spans.iter().map(|((level, length), span)| (level, length, Padded(span.start), Padded(span.end)));
     given("level TEXT, min_length BIGINT, span_from TEXT, span_to TEXT", rows)
 }
 
@@ -63,14 +65,34 @@ async fn take_touching(db: &mut Db, spans: &[Covered]) -> Result<Vec<Covered>> {
                                                    ORDER BY span_from DESC LIMIT 1), given.span_from))
                RETURNING level, min_length, span_from, span_to";
     let rows = given_spans(spans).fetch(db, sql).await?.into_iter();
-    Ok(rows.map(|(level, length, Wide(from), Wide(to))| Span { kind: (level, length), from, to, done_at: 0 }).collect())
+    Ok(rows.map(|(level, length, Padded(from), Padded(to))| ((level, length), from..to)).collect())
+}
+
+/// The spans of one level and minimum length.
+pub(crate) struct Layer {
+    pub(crate) level: Level,
+    pub(crate) min_length: u32,
+    pub(crate) spans: RangeSet<u128>,
+}
+
+/// All of the coverage. It has a hole for each unit that is being searched, so there may be thousands of spans.
+pub(crate) async fn layers(db: &mut Db) -> Result<Vec<Layer>> {
+    // A row costs far more to fetch than its digits do.
+    let sql = "SELECT level, min_length, string_agg(span_from || '-' || span_to, ' ') FROM coverage
+               GROUP BY level, min_length";
+    let rows: Vec<(Level, i64, String)> = query_as(sql).fetch_all(db).await?;
+    let span = |text: &str| text.split_once('-').and_then(|(from, to)| Some(from.parse().ok()?..to.parse().ok()?));
+    let layer = |(level, min_length, spans): (Level, i64, String)| {
+        Some(Layer { level, min_length: min_length as u32, spans: spans.split(' ').map(span).collect::<Option<_>>()? })
+    };
+    rows.into_iter().map(layer).collect::<Option<_>>().ok_or_else(|| sqlx::Error::Decode("a malformed span".into()))
 }
 
 /// Finds frontiers, and remembers what it has read so that many of them cost little more than one.
 #[derive(Default)]
 pub(crate) struct Frontiers {
     /// For a position, the end of the last span of each kind that starts there or below.
-    reach: HashMap<u128, Vec<(Level, i64, Option<Wide>)>>,
+    reach: HashMap<u128, Vec<(Level, i64, Option<Padded>)>>,
 }
 
 impl Frontiers {
@@ -96,7 +118,7 @@ impl Frontiers {
     }
 }
 
-async fn reach_from(db: &mut Db, position: u128) -> Result<Vec<(Level, i64, Option<Wide>)>> {
+async fn reach_from(db: &mut Db, position: u128) -> Result<Vec<(Level, i64, Option<Padded>)>> {
     query_as(
         "SELECT level, min_length,
                 (SELECT span_to FROM coverage
@@ -104,7 +126,7 @@ async fn reach_from(db: &mut Db, position: u128) -> Result<Vec<(Level, i64, Opti
                  ORDER BY span_from DESC LIMIT 1)
          FROM coverage_kinds AS kinds",
     )
-    .bind(Wide(position))
+    .bind(Padded(position))
     .fetch_all(db)
     .await
 }

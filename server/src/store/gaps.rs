@@ -1,33 +1,41 @@
 //! Every gap known to be true, whoever found it.
 
-use std::collections::{BTreeMap, BTreeSet};
+use std::collections::BTreeSet;
+use std::ops::{Range, RangeInclusive};
 
-use sqfgap_core::{Gap, SearchRange};
-use sqlx::{AssertSqlSafe, FromRow, Result, query_as, query_scalar};
+use sqfgap_core::Gap;
+use sqfgap_core::search::Unit;
+use sqlx::{AssertSqlSafe, FromRow, Result, query_as};
 
-use super::{
-    Db, Millis, Wide,
-    results::parse_gaps,
-    sets::{Given, given},
-};
+use super::database::planner::unindexed;
+use super::database::rows::{Given, given};
+use super::database::types::{Db, Padded};
+use super::gap_lengths;
+use super::results::parse_gaps;
+use crate::time::Millis;
+
+/// How many rows a page looks through for its few latest finds.
+const LOOK_BACK: i64 = 200;
+/// Counting stops here, so that it takes no longer however many gaps there are.
+const COUNT_LIMIT: i64 = 5_000;
 
 /// A gap that has been checked.
 #[derive(Clone, Copy)]
-pub(crate) struct Sighting {
+pub(crate) struct CheckedGap {
     pub(crate) gap: Gap,
     /// `None` for an audit, an import or a wrong result.
-    pub(crate) finder: Option<Finder>,
+    pub(crate) origin: Option<Origin>,
 }
 
-impl Sighting {
-    pub(crate) fn all(gaps: &[Gap], finder: Option<Finder>) -> Vec<Self> {
-        gaps.iter().map(|&gap| Self { gap, finder }).collect()
+impl CheckedGap {
+    pub(crate) fn all(gaps: &[Gap], origin: Option<Origin>) -> Vec<Self> {
+        gaps.iter().map(|&gap| Self { gap, origin }).collect()
     }
 }
 
-/// A valid result.
+/// The valid result that holds a gap.
 #[derive(Clone, Copy)]
-pub(crate) struct Finder {
+pub(crate) struct Origin {
     pub(crate) result_id: i64,
     pub(crate) unit_id: i64,
     pub(crate) range_id: i64,
@@ -37,11 +45,12 @@ pub(crate) struct Finder {
 /// A gap, with the volunteer whose result first held it.
 #[derive(Clone, Debug, FromRow)]
 pub(crate) struct FoundGap {
-    #[sqlx(try_from = "Wide")]
+    #[sqlx(try_from = "Padded")]
     pub(crate) start: u128,
     #[sqlx(try_from = "i64")]
     pub(crate) length: u32,
     pub(crate) found_at: Option<Millis>,
+    pub(crate) volunteer_id: Option<i64>,
     pub(crate) found_by: Option<String>,
 }
 
@@ -51,66 +60,41 @@ impl FoundGap {
     }
 }
 
-/// The lowest known gap of a length.
-#[derive(Clone, Debug, FromRow)]
-pub(crate) struct FirstGap {
-    #[sqlx(flatten)]
-    pub(crate) gap: FoundGap,
-    /// How many gaps of this length are known.
-    pub(crate) gaps: i64,
-    /// Who found it elsewhere.
-    pub(crate) reported_by: Option<String>,
-    /// How many sources publish it as the first of its length.
-    pub(crate) published_as_first: i64,
-}
-
 /// Stores gaps, and returns those that are new, ascending. A gap is credited to the first finder who comes.
 ///
 /// A new gap can prove results wrong: `rules::gaps::add` sees to that.
-pub(crate) async fn add(db: &mut Db, sightings: &[Sighting]) -> Result<Vec<Sighting>> {
-    let mut sightings = sightings.to_vec();
-    sightings.sort_by_key(|sighting| (sighting.gap.start, sighting.finder.is_none()));
-    sightings.dedup_by_key(|sighting| sighting.gap.start);
+pub(crate) async fn add(db: &mut Db, checked_gaps: &[CheckedGap]) -> Result<Vec<CheckedGap>> {
+    let mut checked_gaps = checked_gaps.to_vec();
+    checked_gaps.sort_by_key(|checked| (checked.gap.start, checked.origin.is_none()));
+    checked_gaps.dedup_by_key(|checked| checked.gap.start);
     let sql = "INSERT INTO gaps (start, length, result_id, unit_id, found_at) SELECT * FROM given WHERE true
                ON CONFLICT DO NOTHING RETURNING start";
-    let new_starts: Vec<(Wide,)> = given_sightings(&sightings).fetch(db, sql).await?;
+    let new_starts: Vec<(Padded,)> = given_gaps(&checked_gaps).fetch(db, sql).await?;
     let new_starts: BTreeSet<u128> = new_starts.into_iter().map(|(start,)| start.0).collect();
     let (added, mut claimed): (Vec<_>, Vec<_>) =
-        sightings.into_iter().partition(|sighting| new_starts.contains(&sighting.gap.start));
+        checked_gaps.into_iter().partition(|checked| new_starts.contains(&checked.gap.start));
 
-    claimed.retain(|sighting| sighting.finder.is_some());
+    claimed.retain(|checked| checked.origin.is_some());
     let sql = "UPDATE gaps SET result_id = given.result_id, unit_id = given.unit_id, found_at = given.found_at
                FROM given WHERE gaps.start = given.start AND gaps.result_id IS NULL";
-    given_sightings(&claimed).execute(db, sql).await?;
-    tally(db, &added).await?;
+    given_gaps(&claimed).execute(db, sql).await?;
+    gap_lengths::add(db, added.iter().map(|checked| checked.gap)).await?;
     Ok(added)
 }
 
-fn given_sightings(sightings: &[Sighting]) -> Given {
-    let rows = sightings.iter().map(|Sighting { gap, finder }| {
-        let of_finder = |field: fn(Finder) -> i64| finder.map(field);
-        let (result_id, unit_id) = (of_finder(|finder| finder.result_id), of_finder(|finder| finder.unit_id));
-        (Wide(gap.start), gap.length, result_id, unit_id, of_finder(|finder| finder.submitted_at))
+fn given_gaps(checked_gaps: &[CheckedGap]) -> Given {
+    let rows = checked_gaps.iter().map(|CheckedGap { gap, origin }| {
+        let of_origin = |field: fn(Origin) -> i64| origin.map(field);
+        let (result_id, unit_id) = (of_origin(|origin| origin.result_id), of_origin(|origin| origin.unit_id));
+        (Padded(gap.start), gap.length, result_id, unit_id, of_origin(|origin| origin.submitted_at))
     });
     given("start TEXT, length BIGINT, result_id BIGINT, unit_id BIGINT, found_at BIGINT", rows)
 }
 
-/// `added` is ascending.
-async fn tally(db: &mut Db, added: &[Sighting]) -> Result<()> {
-    let mut by_length = BTreeMap::new();
-    for Sighting { gap, .. } in added {
-        by_length.entry(gap.length).or_insert((gap.length, Wide(gap.start), 0)).2 += 1;
-    }
-    let sql = "INSERT INTO gap_lengths (length, first_start, gaps) SELECT * FROM given WHERE true
-               ON CONFLICT (length) DO UPDATE SET gaps = gap_lengths.gaps + excluded.gaps,
-                 first_start = CASE WHEN gap_lengths.first_start < excluded.first_start THEN gap_lengths.first_start
-                                    ELSE excluded.first_start END";
-    given("length BIGINT, first_start TEXT, gaps BIGINT", by_length.values()).execute(db, sql).await
-}
-
-fn given_spans(spans: &[SearchRange]) -> Given {
+fn given_units(units: &[Unit]) -> Given {
+    let spans = units.iter().map(Unit::range);
     let rows =
-        spans.iter().enumerate().map(|(place, span)| (place, Wide(span.from()), Wide(span.to()), span.min_length()));
+        spans.enumerate().map(|(place, span)| (place, Padded(span.from()), Padded(span.to()), span.min_length()));
     given("place BIGINT, span_from TEXT, span_to TEXT, min_length BIGINT", rows)
 }
 
@@ -127,77 +111,111 @@ macro_rules! of_held_gaps {
     };
 }
 
-/// For each of `spans`, the known gaps that it holds, ascending.
-pub(crate) async fn within_each(db: &mut Db, spans: &[SearchRange]) -> Result<Vec<Vec<Gap>>> {
+/// For each of `units`, the known gaps that it holds, ascending.
+pub(crate) async fn held_by_each(db: &mut Db, units: &[Unit]) -> Result<Vec<Vec<Gap>>> {
     let sql = of_held_gaps!("COALESCE(string_agg(start || ' ' || length, '\n'), '')");
     let mut held = Vec::new();
-    for (lines,) in given_spans(spans).fetch::<(String,)>(db, sql).await? {
+    for (lines,) in given_units(units).fetch::<(String,)>(db, sql).await? {
         held.push_mut(parse_gaps(&lines)?).sort_unstable();
     }
     Ok(held)
 }
 
-pub(crate) async fn within(db: &mut Db, span: SearchRange) -> Result<Vec<Gap>> {
-    Ok(within_each(db, &[span]).await?.remove(0))
+pub(crate) async fn held_by(db: &mut Db, unit: Unit) -> Result<Vec<Gap>> {
+    Ok(held_by_each(db, &[unit]).await?.remove(0))
 }
 
-pub(crate) async fn count_within_each(db: &mut Db, spans: &[SearchRange]) -> Result<Vec<i64>> {
-    Ok(given_spans(spans).fetch(db, of_held_gaps!("COUNT(*)")).await?.into_iter().map(|(count,)| count).collect())
+pub(crate) async fn count_held_by_each(db: &mut Db, units: &[Unit]) -> Result<Vec<i64>> {
+    Ok(given_units(units).fetch(db, of_held_gaps!("COUNT(*)")).await?.into_iter().map(|(count,)| count).collect())
 }
 
-/// The lengths of which a gap is known, ascending.
-pub(crate) async fn lengths(db: &mut Db) -> Result<Vec<u32>> {
-    let lengths: Vec<i64> = query_scalar("SELECT length FROM gap_lengths ORDER BY length").fetch_all(db).await?;
-    Ok(lengths.into_iter().map(|length| length as u32).collect())
+/// Makes a `FoundGap` of each start that the subquery gives.
+macro_rules! select_found {
+    ($starts:literal, $order:literal) => {
+        concat!(
+            "SELECT gaps.start, length, found_at,
+                    (SELECT volunteer_id FROM results WHERE results.id = result_id) AS volunteer_id,
+                    (SELECT name FROM results JOIN volunteers ON volunteers.id = volunteer_id
+                     WHERE results.id = result_id) AS found_by
+             FROM (",
+            $starts,
+            ") AS chosen CROSS JOIN gaps WHERE gaps.start = chosen.start ORDER BY ",
+            $order
+        )
+    };
 }
 
 /// The first `limit` gaps that start in `[from, to)` and have one of `lengths`, ascending.
 pub(crate) async fn page(
     db: &mut Db,
     (from, to): (u128, u128),
-    lengths: std::ops::RangeInclusive<u32>,
+    lengths: RangeInclusive<u32>,
     limit: i64,
 ) -> Result<Vec<FoundGap>> {
-    let known = self::lengths(db).await?;
-    let wanted: Vec<_> = known.iter().filter(|length| lengths.contains(length)).collect();
+    let known = gap_lengths::counts(db).await?;
+    let wanted: Vec<_> = known.keys().filter(|length| lengths.contains(length)).collect();
     let lowest = |filter: String| {
         format!("SELECT start FROM gaps WHERE {filter} start >= $1 AND start < $2 ORDER BY start LIMIT $3")
     };
     let starts = if wanted.is_empty() {
         return Ok(Vec::new());
     } else if wanted.len() == known.len() {
-        // Adding 0 keeps the planner off the index by length.
-        lowest(format!("length + 0 BETWEEN {} AND {} AND", lengths.start(), lengths.end()))
+        lowest(format!("{} BETWEEN {} AND {} AND", unindexed!(number "length"), lengths.start(), lengths.end()))
     } else {
         // A page from each length, merged: a scan by start might pass over every short gap to find a few long ones.
         let each = |length| format!("SELECT * FROM ({}) AS of_{length}", lowest(format!("length = {length} AND")));
         wanted.into_iter().map(each).collect::<Vec<_>>().join(" UNION ALL ") + " ORDER BY start LIMIT $3"
     };
-    let sql = format!(
-        "SELECT gaps.start, gaps.length, gaps.found_at,
-                (SELECT name FROM results JOIN volunteers ON volunteers.id = volunteer_id
-                 WHERE results.id = gaps.result_id) AS found_by
-         FROM ({starts}) AS page CROSS JOIN gaps WHERE gaps.start = page.start ORDER BY page.start"
-    );
-    query_as(AssertSqlSafe(sql)).bind(Wide(from)).bind(Wide(to)).bind(limit).fetch_all(db).await
+    let sql = format!(select_found!("{}", "chosen.start"), starts);
+    query_as(AssertSqlSafe(sql)).bind(Padded(from)).bind(Padded(to)).bind(limit).fetch_all(db).await
 }
 
 /// The lowest known gap of each length, by length.
-pub(crate) async fn firsts(db: &mut Db) -> Result<Vec<FirstGap>> {
-    query_as(
-        "SELECT first_start AS start, length, gaps,
-                (SELECT found_at FROM gaps WHERE start = first_start) AS found_at,
-                (SELECT name FROM gaps JOIN results ON results.id = result_id
-                 JOIN volunteers ON volunteers.id = volunteer_id WHERE start = first_start) AS found_by,
-                (SELECT finder FROM gap_credits WHERE start = first_start
-                 ORDER BY source = 'admin', source = 'project', kind = 'listed', kind = 'bound' LIMIT 1) AS reported_by,
-                (SELECT COUNT(*) FROM gap_credits WHERE start = first_start AND kind = 'first') AS published_as_first
-         FROM gap_lengths ORDER BY length",
-    )
-    .fetch_all(db)
-    .await
+pub(crate) async fn firsts(db: &mut Db) -> Result<Vec<FoundGap>> {
+    let sql = select_found!("SELECT first_start AS start, length AS place FROM gap_lengths WHERE length > 0", "place");
+    query_as(sql).fetch_all(db).await
 }
 
-pub(crate) async fn count(db: &mut Db) -> Result<i64> {
-    query_scalar("SELECT CAST(COALESCE(SUM(gaps), 0) AS BIGINT) FROM gap_lengths").fetch_one(db).await
+/// The volunteers' latest finds, and of one result the longest first.
+pub(crate) async fn latest(db: &mut Db, limit: i64) -> Result<Vec<FoundGap>> {
+    let sql = select_found!(
+        "SELECT start FROM (SELECT * FROM gaps WHERE found_at IS NOT NULL ORDER BY found_at DESC LIMIT $1) AS recent
+         ORDER BY found_at DESC, length DESC, start DESC LIMIT $2",
+        "found_at DESC, length DESC, chosen.start DESC"
+    );
+    query_as(sql).bind(LOOK_BACK).bind(limit).fetch_all(db).await
+}
+
+/// The gap that starts at `number`, or else the last one below it.
+pub(crate) async fn at_or_below(db: &mut Db, number: u128) -> Result<Option<Gap>> {
+    let sql = "SELECT start, length FROM gaps WHERE start <= $1 ORDER BY start DESC LIMIT 1";
+    let row: Option<(Padded, i64)> = query_as(sql).bind(Padded(number)).fetch_optional(db).await?;
+    Ok(row.map(|(start, length)| Gap { start: start.0, length: length as u32 }))
+}
+
+/// Counts the gaps of one length in `interval`, or, if they are very many, in the first part of it, which it returns.
+pub(crate) async fn count(db: &mut Db, length: u32, interval: Range<u128>) -> Result<(u64, Range<u128>)> {
+    let (inside, last) = count_to_limit(db, length, &interval).await?;
+    let (COUNT_LIMIT, Some(Padded(last))) = (inside, last) else { return Ok((inside.unsigned_abs(), interval)) };
+    let below = count_to_limit(db, length, &(0..interval.start)).await?.0;
+    let above = count_to_limit(db, length, &(interval.end..u128::MAX)).await?.0;
+    if below.max(above) == COUNT_LIMIT {
+        return Ok((inside.unsigned_abs(), interval.start..last + 1));
+    }
+    let all = gap_lengths::counts(db).await?.remove(&length).unwrap_or(0);
+    Ok(((all - below - above).unsigned_abs(), interval))
+}
+
+/// The count, and the last start that was counted.
+async fn count_to_limit(db: &mut Db, length: u32, interval: &Range<u128>) -> Result<(i64, Option<Padded>)> {
+    query_as(
+        "SELECT COUNT(*), MAX(start) FROM (SELECT start FROM gaps WHERE length = $1 AND start >= $2 AND start < $3
+                                           ORDER BY start LIMIT $4) AS lowest",
+    )
+    .bind(i64::from(length))
+    .bind(Padded(interval.start))
+    .bind(Padded(interval.end))
+    .bind(COUNT_LIMIT)
+    .fetch_one(db)
+    .await
 }

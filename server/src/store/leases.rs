@@ -2,15 +2,15 @@
 
 use std::collections::BTreeMap;
 
-use sqfgap_core::SearchRange;
-use sqlx::{FromRow, Result, any::AnyRow, query, query_as, query_scalar};
+use sqfgap_core::search::Unit;
+use sqlx::any::AnyRow;
+use sqlx::{FromRow, Result, query, query_as, query_scalar};
 
-use super::{
-    Db, Millis, Wide,
-    sets::{given, given_ids},
-    text_enum,
-    units::span_of,
-};
+use super::database::planner::{in_queue, unindexed};
+use super::database::rows::{given, given_ids};
+use super::database::types::{Db, Padded, text_enum};
+use super::units::unit_of;
+use crate::time::Millis;
 
 text_enum! {
     /// How a lease ended, if it has. The server withdraws one whose result it no longer needs.
@@ -29,22 +29,22 @@ pub(crate) struct Lease {
     pub(crate) unit_id: i64,
     pub(crate) volunteer_id: i64,
     pub(crate) computer_id: i64,
-    pub(crate) state: LeasePhase,
+    #[sqlx(rename = "state")]
+    pub(crate) phase: LeasePhase,
     pub(crate) issued_at: Millis,
     pub(crate) expires_at: Millis,
     pub(crate) permille: i64,
 }
 
-/// A lease, with what its unit covers.
 #[derive(Clone)]
-pub(crate) struct Assignment {
+pub(crate) struct LeasedUnit {
     pub(crate) lease: Lease,
-    pub(crate) span: SearchRange,
+    pub(crate) unit: Unit,
 }
 
-impl FromRow<'_, AnyRow> for Assignment {
+impl FromRow<'_, AnyRow> for LeasedUnit {
     fn from_row(row: &AnyRow) -> Result<Self> {
-        Ok(Self { lease: Lease::from_row(row)?, span: span_of(row)? })
+        Ok(Self { lease: Lease::from_row(row)?, unit: unit_of(row)? })
     }
 }
 
@@ -81,7 +81,7 @@ pub(crate) async fn next_id(db: &mut Db, now: Millis) -> Result<i64> {
 pub(crate) async fn insert(db: &mut Db, leases: &[NewLease], now: Millis, expires_at: Millis) -> Result<()> {
     let rows = leases
         .iter()
-        .map(|new| (new.id, new.range_id, Wide(new.unit_from), new.volunteer_id, new.computer_id, now, expires_at));
+        .map(|new| (new.id, new.range_id, Padded(new.unit_from), new.volunteer_id, new.computer_id, now, expires_at));
     let columns = "id BIGINT, range_id BIGINT, unit_from TEXT, volunteer_id BIGINT, computer_id BIGINT,
                    issued_at BIGINT, expires_at BIGINT";
     let sql = "INSERT INTO leases (id, unit_id, volunteer_id, computer_id, state, issued_at, expires_at)
@@ -90,7 +90,7 @@ pub(crate) async fn insert(db: &mut Db, leases: &[NewLease], now: Millis, expire
     given(columns, rows).execute(db, sql).await
 }
 
-macro_rules! assignments {
+macro_rules! leased_units {
     ($filter:literal) => {
         concat!(
             "SELECT leases.*, unit_from, unit_to, min_length FROM given CROSS JOIN leases CROSS JOIN units
@@ -100,13 +100,13 @@ macro_rules! assignments {
     };
 }
 
-pub(crate) async fn with_ids(db: &mut Db, ids: &[i64]) -> Result<BTreeMap<i64, Assignment>> {
-    let found: Vec<Assignment> = given_ids(ids).fetch(db, assignments!("leases.id = given.id")).await?;
-    Ok(found.into_iter().map(|assignment| (assignment.lease.id, assignment)).collect())
+pub(crate) async fn with_ids(db: &mut Db, ids: &[i64]) -> Result<BTreeMap<i64, LeasedUnit>> {
+    let found: Vec<LeasedUnit> = given_ids(ids).fetch(db, leased_units!("leases.id = given.id")).await?;
+    Ok(found.into_iter().map(|leased| (leased.lease.id, leased)).collect())
 }
 
-pub(crate) async fn active_of_computers(db: &mut Db, ids: &[i64]) -> Result<Vec<Assignment>> {
-    let sql = assignments!(
+pub(crate) async fn active_of_computers(db: &mut Db, ids: &[i64]) -> Result<Vec<LeasedUnit>> {
+    let sql = leased_units!(
         "volunteer_id = (SELECT volunteer_id FROM computers WHERE computers.id = given.id) AND computer_id = given.id
          AND leases.state = 'active'"
     );
@@ -129,8 +129,10 @@ pub(crate) async fn of_unit(db: &mut Db, unit_id: i64, limit: i64) -> Result<Vec
 }
 
 pub(crate) async fn active_of_units(db: &mut Db, unit_ids: &[i64]) -> Result<Vec<Lease>> {
-    // Written as state = 'active', it would tempt the planner to go through all active leases.
-    let sql = "SELECT leases.* FROM given CROSS JOIN leases WHERE unit_id = given.id AND state || '' = 'active'";
+    let sql = concat!(
+        "SELECT leases.* FROM given CROSS JOIN leases WHERE unit_id = given.id AND 'active' = ",
+        unindexed!(text "state")
+    );
     given_ids(unit_ids).fetch(db, sql).await
 }
 
@@ -139,9 +141,11 @@ pub(crate) async fn count_active(db: &mut Db) -> Result<i64> {
 }
 
 pub(crate) async fn overdue(db: &mut Db, now: Millis, limit: i64) -> Result<Vec<Lease>> {
-    // The first two conditions are those of its index.
-    let sql = "SELECT * FROM leases WHERE state = 'active' AND expires_at >= 0 AND expires_at <= $1
-               ORDER BY expires_at LIMIT $2";
+    let sql = concat!(
+        "SELECT * FROM leases WHERE ",
+        in_queue!(active_leases),
+        " AND expires_at <= $1 ORDER BY expires_at LIMIT $2"
+    );
     query_as(sql).bind(now).bind(limit).fetch_all(db).await
 }
 

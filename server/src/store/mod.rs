@@ -1,131 +1,30 @@
 //! The database. Only this module holds SQL, and one set of it serves both SQLite and Postgres.
 //!
-//! Queries are free functions on a [`Db`], which comes from [`Store::read`] or [`Store::write`]. Those that every
-//! unit needs take many rows at once.
+//! Each table has a module. Its queries are free functions on a [`Db`], which comes from [`Store::read`] or
+//! [`Store::write`]. Those that every unit needs take many rows at once.
 
-pub(crate) mod activity;
-pub(crate) mod completed;
+pub(crate) mod certificates;
+pub(crate) mod completed_ranges;
+pub(crate) mod computers;
 pub(crate) mod coverage;
-pub(crate) mod finds;
+mod database;
+pub(crate) mod gap_credits;
+pub(crate) mod gap_lengths;
 pub(crate) mod gaps;
-pub(crate) mod imported;
+pub(crate) mod hourly_work;
+pub(crate) mod imported_people;
+pub(crate) mod imported_ranges;
 pub(crate) mod leases;
-mod location;
-pub(crate) mod people;
 pub(crate) mod ranges;
+pub(crate) mod recent_credit;
 pub(crate) mod results;
-mod sets;
-mod spans;
-mod types;
 pub(crate) mod units;
 pub(crate) mod volunteers;
-mod writer;
 
-use std::{path::Path, time::Duration};
-
-use anyhow::{anyhow, bail};
-use sqlx::{
-    Any, AnyPool, Connection, Executor,
-    any::AnyPoolOptions,
-    migrate::{MigrateError, Migrator},
-    pool::PoolConnection,
+pub(crate) use database::{
+    connections::{Store, back_up},
+    deadline::within,
+    location::Database,
+    types::Db,
+    writer::WriteTx,
 };
-
-pub(crate) use location::Database;
-pub(crate) use types::{Millis, Wide, now, text_enum};
-pub(crate) use writer::WriteTx;
-
-/// A connection, in a transaction or not.
-pub(crate) type Db = sqlx::AnyConnection;
-
-static SQLITE_MIGRATIONS: Migrator = sqlx::migrate!("migrations/sqlite");
-static POSTGRES_MIGRATIONS: Migrator = sqlx::migrate!("migrations/postgres");
-
-const READ_CONNECTIONS: u32 = 8;
-
-#[derive(Clone)]
-pub(crate) struct Store {
-    readers: AnyPool,
-    validators_reader: AnyPool,
-    writer: writer::Writer,
-}
-
-impl Store {
-    /// Opens the database, and creates or updates its tables.
-    pub(crate) async fn open(database: &Database) -> anyhow::Result<Self> {
-        let mut db =
-            database.connect().await.map_err(|error| anyhow!("cannot open the database {database}: {error}"))?;
-        let migrations = if database.sqlite_path().is_some() { &SQLITE_MIGRATIONS } else { &POSTGRES_MIGRATIONS };
-        match migrations.run_direct(None, &mut db, false).await {
-            Ok(()) => db.close().await?,
-            Err(MigrateError::VersionMissing(_)) => {
-                bail!("the database {database} was last used by a newer sqfgap-server: upgrade this one")
-            }
-            Err(error) => bail!("cannot set up the tables of {database}: {error}"),
-        }
-
-        let settings = database.session_settings();
-        let pool = AnyPoolOptions::new()
-            .acquire_timeout(Duration::from_secs(10))
-            .after_connect(move |db, _| Box::pin(async move { db.execute(settings).await.map(drop) }))
-            // A connection that has just worked need not be tested again.
-            .test_before_acquire(false)
-            .before_acquire(|db, usage| {
-                Box::pin(async move { Ok(usage.idle_for < Duration::from_secs(1) || db.ping().await.is_ok()) })
-            });
-        Ok(Self {
-            readers: pool.clone().max_connections(READ_CONNECTIONS).connect_lazy(database.url())?,
-            validators_reader: pool.max_connections(1).connect_lazy(database.url())?,
-            writer: writer::Writer::spawn(database.clone()),
-        })
-    }
-
-    /// A connection for reading. Each statement sees what was committed when it began.
-    pub(crate) async fn read(&self) -> sqlx::Result<PoolConnection<Any>> {
-        self.readers.acquire().await
-    }
-
-    /// The validator has a connection of its own, because one that has read a large result keeps that much memory.
-    pub(crate) async fn read_for_validator(&self) -> sqlx::Result<PoolConnection<Any>> {
-        self.validators_reader.acquire().await
-    }
-
-    /// Waits for the turn to write. No other transaction runs meanwhile, on any server, so keep it short.
-    pub(crate) async fn write(&self) -> sqlx::Result<WriteTx> {
-        self.writer.begin().await
-    }
-
-    pub(crate) async fn ping(&self) -> sqlx::Result<()> {
-        self.read().await?.ping().await
-    }
-
-    pub(crate) async fn close(&self) {
-        self.readers.close().await;
-        self.validators_reader.close().await;
-        self.writer.close().await;
-    }
-}
-
-/// Copies a SQLite database, which may be in use, to a new file.
-pub(crate) async fn back_up(database: &Database, copy: &Path) -> anyhow::Result<()> {
-    let Some(original) = database.sqlite_path() else { bail!("to back up Postgres, use pg_dump") };
-    if !original.exists() {
-        bail!("there is no database at {}: name it with --database", original.display());
-    }
-    if copy.exists() {
-        bail!("{} exists already: name a new file", copy.display());
-    }
-    // Only a whole copy ever has the final name.
-    let partial = copy.with_added_extension(format!("partial-{}", std::process::id()));
-    let written = async {
-        let mut db = database.connect().await?;
-        sqlx::query("VACUUM INTO $1").bind(partial.to_string_lossy().into_owned()).execute(&mut db).await?;
-        db.close().await?;
-        std::fs::File::options().write(true).open(&partial)?.sync_all()?;
-        std::fs::rename(&partial, copy).map_err(sqlx::Error::from)
-    };
-    written.await.map_err(|error| {
-        _ = std::fs::remove_file(&partial);
-        anyhow!("cannot write the backup {}: {error}", copy.display())
-    })
-}

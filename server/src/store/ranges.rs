@@ -3,7 +3,8 @@
 use sqfgap_core::SearchRange;
 use sqlx::{FromRow, Result, query, query_as, query_scalar};
 
-use super::{Db, Millis, Wide, text_enum};
+use super::database::types::{Db, Padded, text_enum};
+use crate::time::Millis;
 
 text_enum! {
     /// The state of a range. It is complete when every unit is verified.
@@ -18,17 +19,17 @@ text_enum! {
 #[derive(Clone, Debug, FromRow)]
 pub(crate) struct Range {
     pub(crate) id: i64,
-    #[sqlx(rename = "range_from", try_from = "Wide")]
+    #[sqlx(rename = "range_from", try_from = "Padded")]
     pub(crate) from: u128,
-    #[sqlx(rename = "range_to", try_from = "Wide")]
+    #[sqlx(rename = "range_to", try_from = "Padded")]
     pub(crate) to: u128,
     #[sqlx(try_from = "i64")]
     pub(crate) min_length: u32,
-    #[sqlx(try_from = "Wide")]
+    #[sqlx(try_from = "Padded")]
     pub(crate) unit_size: u128,
-    #[sqlx(try_from = "Wide")]
+    #[sqlx(try_from = "Padded")]
     pub(crate) first_cut: u128,
-    #[sqlx(try_from = "Wide")]
+    #[sqlx(try_from = "Padded")]
     pub(crate) cut_to: u128,
     pub(crate) quorum: i64,
     pub(crate) priority: i64,
@@ -39,11 +40,11 @@ pub(crate) struct Range {
     pub(crate) units: i64,
     pub(crate) units_searched: i64,
     pub(crate) units_verified: i64,
-    #[sqlx(try_from = "Wide")]
+    #[sqlx(try_from = "Padded")]
     pub(crate) searched: u128,
-    #[sqlx(try_from = "Wide")]
+    #[sqlx(try_from = "Padded")]
     pub(crate) verified: u128,
-    #[sqlx(try_from = "Wide")]
+    #[sqlx(try_from = "Padded")]
     pub(crate) non_squarefree: u128,
 }
 
@@ -71,16 +72,16 @@ pub(crate) async fn insert(db: &mut Db, new: &NewRange, now: Millis) -> Result<R
                              created_at, units, searched, verified, non_squarefree)
          VALUES ($1, $2, $3, $4, $5, $1, $6, $7, 'active', $8, $9, $10, $10, $10) RETURNING *",
     )
-    .bind(Wide(new.range.from()))
-    .bind(Wide(new.range.to()))
+    .bind(Padded(new.range.from()))
+    .bind(Padded(new.range.to()))
     .bind(i64::from(new.range.min_length()))
-    .bind(Wide(new.unit_size))
-    .bind(Wide(new.first_cut))
+    .bind(Padded(new.unit_size))
+    .bind(Padded(new.first_cut))
     .bind(new.quorum)
     .bind(new.priority)
     .bind(now)
     .bind(new.units)
-    .bind(Wide(0))
+    .bind(Padded(0))
     .fetch_one(db)
     .await
 }
@@ -100,7 +101,7 @@ pub(crate) async fn all(db: &mut Db) -> Result<Vec<Range>> {
 /// The ranges, cancelled ones too, that share an integer with `[from, to)`.
 pub(crate) async fn overlapping(db: &mut Db, from: u128, to: u128) -> Result<Vec<Range>> {
     let sql = "SELECT * FROM ranges WHERE range_from < $2 AND range_to > $1 ORDER BY id";
-    query_as(sql).bind(Wide(from)).bind(Wide(to)).fetch_all(db).await
+    query_as(sql).bind(Padded(from)).bind(Padded(to)).fetch_all(db).await
 }
 
 /// The active ranges that have a unit to give, in the order in which they give it.
@@ -122,7 +123,7 @@ pub(crate) async fn unfinished_settings(db: &mut Db) -> Result<Vec<RangeState>> 
 }
 
 pub(crate) async fn set_cut(db: &mut Db, id: i64, cut_to: u128) -> Result<()> {
-    query("UPDATE ranges SET cut_to = $2 WHERE id = $1").bind(id).bind(Wide(cut_to)).execute(db).await.map(drop)
+    query("UPDATE ranges SET cut_to = $2 WHERE id = $1").bind(id).bind(Padded(cut_to)).execute(db).await.map(drop)
 }
 
 pub(crate) async fn save_settings(db: &mut Db, range: &Range) -> Result<()> {
@@ -138,9 +139,9 @@ pub(crate) async fn save_totals(db: &mut Db, range: &Range) -> Result<()> {
     .bind(range.id)
     .bind(range.units_searched)
     .bind(range.units_verified)
-    .bind(Wide(range.searched))
-    .bind(Wide(range.verified))
-    .bind(Wide(range.non_squarefree))
+    .bind(Padded(range.searched))
+    .bind(Padded(range.verified))
+    .bind(Padded(range.non_squarefree))
     .execute(db)
     .await
     .map(drop)

@@ -1,20 +1,23 @@
 //! Results as they were submitted, and what has been made of them.
 
-use std::{collections::BTreeMap, fmt::Write};
+use std::collections::BTreeMap;
 
 use sqfgap_core::Gap;
+use sqfgap_core::search::Unit;
 use sqfgap_protocol::Submission;
 use sqlx::{FromRow, Result, query, query_as, query_scalar};
 
-use super::{
-    Db, Millis, Wide,
-    leases::Lease,
-    sets::{given, given_ids},
-    text_enum,
-};
+use super::database::planner::{equal_in_order, in_queue, unindexed};
+use super::database::rows::{given, given_ids};
+use super::database::types::{Db, Padded, text_enum};
+use super::leases::Lease;
+use super::ranges;
+use crate::time::Millis;
 
 /// A longer list is stored by a statement of its own, because as JSON it would be in memory many times over.
 const MAX_GAPS_IN_A_SET: usize = 500;
+/// How many results a page looks through for its few latest finds.
+const LOOK_BACK: i64 = 200;
 
 text_enum! {
     /// What checking has made of a result. A valid one turns wrong if a gap that it lacks comes to light.
@@ -59,10 +62,33 @@ pub(crate) struct UnitResult {
     pub(crate) fault: Option<String>,
     pub(crate) standing: Standing,
     pub(crate) credit: CreditState,
-    #[sqlx(try_from = "Wide")]
+    #[sqlx(try_from = "Padded")]
     pub(crate) non_squarefree: u128,
     pub(crate) checksum: String,
     pub(crate) gap_count: i64,
+}
+
+/// A result's credit goes from `old` to `new`.
+#[derive(Clone, Copy)]
+pub(crate) struct CreditChange {
+    pub(crate) volunteer_id: i64,
+    pub(crate) computer_id: i64,
+    pub(crate) submitted_at: Millis,
+    pub(crate) unit: Unit,
+    pub(crate) old: CreditState,
+    pub(crate) new: CreditState,
+}
+
+impl CreditChange {
+    /// In integers.
+    pub(crate) fn gain(&self, kind: CreditState) -> i128 {
+        self.unit.slice().width() as i128 * (i128::from(self.new == kind) - i128::from(self.old == kind))
+    }
+
+    /// The gain in credit for results that have been checked.
+    pub(crate) fn earned(&self) -> i128 {
+        self.gain(CreditState::Verified) + self.gain(CreditState::Pending)
+    }
 }
 
 /// An unchecked result that is ready to be stored.
@@ -73,21 +99,18 @@ pub(crate) struct NewResult<'a> {
 }
 
 macro_rules! select_results {
-    ($rest:literal) => {
+    ($($rest:expr),+) => {
         concat!(
             "SELECT results.id, lease_id, unit_id, volunteer_id, computer_id, submitted_at, client_version, engine,
                     state, fault, standing, credit, non_squarefree, checksum, gap_count ",
-            $rest
+            $($rest),+
         )
     };
 }
 
 /// The form in which a result's gaps are stored.
 fn gaps_text(submission: &Submission) -> String {
-    submission.gaps.iter().fold(String::new(), |mut text, gap| {
-        _ = writeln!(text, "{} {}", gap.start, gap.length);
-        text
-    })
+    submission.gaps.iter().map(|gap| format!("{} {}\n", gap.start, gap.length)).collect()
 }
 
 pub(crate) fn parse_gaps(text: &str) -> Result<Vec<Gap>> {
@@ -102,7 +125,7 @@ pub(crate) async fn insert(db: &mut Db, results: &[NewResult<'_>], now: Millis) 
     let rows = results.iter().map(|&NewResult { lease, submission, credit }| {
         let Lease { id, unit_id, volunteer_id, computer_id, .. } = lease;
         let Submission { client_version, engine, checksum, .. } = submission;
-        let (count, gap_count) = (Wide(submission.non_squarefree.0), submission.gaps.len());
+        let (count, gap_count) = (Padded(submission.non_squarefree.0), submission.gaps.len());
         let gaps = if gap_count > MAX_GAPS_IN_A_SET { String::new() } else { gaps_text(submission) };
         (id, unit_id, volunteer_id, computer_id, now, client_version, engine, credit, count, checksum, gap_count, gaps)
     });
@@ -132,8 +155,7 @@ pub(crate) async fn of_units(db: &mut Db, unit_ids: &[i64]) -> Result<Vec<UnitRe
 
 /// The oldest results that are still to be checked.
 pub(crate) async fn unchecked(db: &mut Db, limit: i64) -> Result<Vec<UnitResult>> {
-    // The condition is that of its index.
-    let sql = select_results!("FROM results WHERE state = 'unchecked' AND gap_count >= 0 ORDER BY id LIMIT $1");
+    let sql = select_results!("FROM results WHERE ", in_queue!(unchecked_results), " ORDER BY id LIMIT $1");
     query_as(sql).bind(limit).fetch_all(db).await
 }
 
@@ -170,4 +192,80 @@ pub(crate) async fn change_standing(db: &mut Db, volunteer_id: i64, old: Standin
     query(sql).bind(volunteer_id).bind(old).execute(&mut *db).await?;
     let sql = "UPDATE results SET standing = $3 WHERE volunteer_id = $1 AND standing = $2";
     query(sql).bind(volunteer_id).bind(old).bind(new).execute(db).await.map(drop)
+}
+
+/// Gaps from a volunteer's latest valid results, whether or not another had them first, with the time of each.
+pub(crate) async fn latest_gaps_of(db: &mut Db, volunteer_id: i64, limit: usize) -> Result<Vec<(Gap, Millis)>> {
+    let results: Vec<(String, Millis)> = query_as(concat!(
+        "SELECT (SELECT substr(gaps, 1, 500) FROM results WHERE id = recent.id), submitted_at
+         FROM (SELECT id, submitted_at, state, gap_count FROM results WHERE ",
+        equal_in_order!("volunteer_id", "$1"),
+        " ORDER BY volunteer_id DESC, id DESC LIMIT $2) AS recent
+         WHERE state = 'valid' AND gap_count > 0 ORDER BY id DESC LIMIT $3",
+    ))
+    .bind(volunteer_id)
+    .bind(LOOK_BACK)
+    .bind(limit as i64)
+    .fetch_all(db)
+    .await?;
+    let mut latest = Vec::new();
+    for (text, time) in results {
+        let whole_lines = text.rsplit_once('\n').map_or("", |(lines, _)| lines);
+        latest.extend(parse_gaps(whole_lines)?.into_iter().map(|gap| (gap, time)));
+    }
+    latest.truncate(limit);
+    Ok(latest)
+}
+
+/// A result, and who sent it.
+#[derive(FromRow)]
+pub(crate) struct Searcher {
+    id: i64,
+    pub(crate) unit_id: i64,
+    pub(crate) volunteer_id: i64,
+    pub(crate) volunteer: String,
+    pub(crate) computer: String,
+    pub(crate) submitted_at: Millis,
+    pub(crate) client_version: String,
+    pub(crate) engine: Option<String>,
+}
+
+macro_rules! searchers {
+    ($($filter:expr),+) => {
+        concat!(
+            "SELECT id, unit_id, volunteer_id, submitted_at, client_version, engine,
+                    (SELECT name FROM volunteers WHERE id = results.volunteer_id) AS volunteer,
+                    (SELECT name FROM computers WHERE id = computer_id) AS computer
+             FROM results WHERE ",
+            $($filter),+
+        )
+    };
+}
+
+/// The result that first held a gap, and then the valid results of every unit that holds it.
+pub(crate) async fn searchers_of_gap(db: &mut Db, gap: Gap) -> Result<Vec<Searcher>> {
+    let sql = searchers!("id = (SELECT result_id FROM gaps WHERE start = $1)");
+    let mut searchers: Vec<Searcher> = query_as(sql).bind(Padded(gap.start)).fetch_all(&mut *db).await?;
+    let first = searchers.first().map(|searcher| searcher.id);
+    let ranges = ranges::overlapping(db, gap.start, gap.start + 1).await?;
+    for range in ranges.iter().filter(|range| range.min_length <= gap.length && gap.start < range.cut_to) {
+        let sql = searchers!(
+            "state = 'valid' AND unit_id = (SELECT id FROM units WHERE range_id = $1 AND unit_from <= $2
+                                            ORDER BY unit_from DESC LIMIT 1)"
+        );
+        let valid: Vec<Searcher> = query_as(sql).bind(range.id).bind(Padded(gap.start)).fetch_all(&mut *db).await?;
+        searchers.extend(valid.into_iter().filter(|searcher| Some(searcher.id) != first));
+    }
+    searchers.sort_by_key(|searcher| searcher.id);
+    Ok(searchers)
+}
+
+/// The results that count for the units of a range that start from `first` to `last`, the oldest first.
+pub(crate) async fn searchers_of_units(db: &mut Db, range_id: i64, first: u128, last: u128) -> Result<Vec<Searcher>> {
+    let sql = searchers!(
+        "state = 'valid' AND standing = 'counted'
+           AND unit_id IN (SELECT id FROM units WHERE range_id = $1 AND unit_from BETWEEN $2 AND $3) ORDER BY ",
+        unindexed!(number "id")
+    );
+    query_as(sql).bind(range_id).bind(Padded(first)).bind(Padded(last)).fetch_all(db).await
 }

@@ -1,14 +1,13 @@
-//! Volunteers and their computers.
+//! The volunteers.
 
 use std::collections::BTreeMap;
 
-use sqfgap_protocol::{Computer, Credit};
+use sqfgap_protocol::Credit;
 use sqlx::{FromRow, Result, query, query_as, query_scalar};
 
-use super::{
-    Db, Millis, Wide,
-    sets::{given, given_ids},
-};
+use super::database::rows::{given, given_ids};
+use super::database::types::{Db, Padded};
+use crate::time::Millis;
 
 /// The digits of a key's hash that the database compares. The whole is compared in constant time.
 const KEY_PREFIX_DIGITS: usize = 12;
@@ -20,9 +19,9 @@ pub(crate) struct Volunteer {
     pub(crate) key_hash: String,
     pub(crate) created_at: Millis,
     banned: i64,
-    #[sqlx(try_from = "Wide")]
+    #[sqlx(try_from = "Padded")]
     pub(crate) verified: u128,
-    #[sqlx(try_from = "Wide")]
+    #[sqlx(try_from = "Padded")]
     pub(crate) pending: u128,
     pub(crate) units: i64,
     pub(crate) wrong_results: i64,
@@ -41,11 +40,6 @@ impl Volunteer {
     pub(crate) fn credit(&self) -> Credit {
         Credit::new(self.verified, self.pending, self.units.unsigned_abs())
     }
-
-    /// Their page, relative to the server's base URL.
-    pub(crate) fn page(&self) -> String {
-        format!("volunteers/{}", self.id)
-    }
 }
 
 pub(crate) async fn insert(db: &mut Db, name: &str, folded: &str, key_hash: &str, now: Millis) -> Result<Volunteer> {
@@ -58,7 +52,7 @@ pub(crate) async fn insert(db: &mut Db, name: &str, folded: &str, key_hash: &str
     .bind(&key_hash[..KEY_PREFIX_DIGITS])
     .bind(key_hash)
     .bind(now)
-    .bind(Wide(0))
+    .bind(Padded(0))
     .fetch_one(db)
     .await
 }
@@ -90,20 +84,71 @@ pub(crate) async fn page(db: &mut Db, from_id: i64, limit: i64) -> Result<Vec<Vo
         .await
 }
 
-/// Volunteers in good standing who have credit, the greatest first, from the given (verified, pending, id) down.
-pub(crate) async fn leaders(db: &mut Db, from: (u128, u128, i64), limit: i64) -> Result<Vec<Volunteer>> {
+#[derive(FromRow)]
+pub(crate) struct Leader {
+    pub(crate) id: i64,
+    pub(crate) name: String,
+    #[sqlx(try_from = "Padded")]
+    pub(crate) verified: u128,
+    #[sqlx(try_from = "Padded")]
+    pub(crate) pending: u128,
+    pub(crate) units: i64,
+}
+
+/// A place on the leaderboard: verified credit, pending credit and id.
+pub(crate) type Place = (u128, u128, i64);
+pub(crate) const TOP: Place = (u128::MAX, 0, 0);
+
+/// Those in good standing who have credit, from a place down: in all, or for a month of `recent_credit`.
+pub(crate) async fn leaders(
+    db: &mut Db,
+    month: Option<i64>,
+    from: Place,
+    skip: i64,
+    limit: i64,
+) -> Result<Vec<Leader>> {
+    let select = |sql: &'static str| {
+        query_as(sql).bind(Padded(from.0)).bind(Padded(from.1)).bind(from.2).bind(Padded(0)).bind(limit).bind(skip)
+    };
+    let select = match month {
+        None => select(
+            "SELECT id, name, verified, pending, units FROM volunteers
+             WHERE (verified, pending, id) <= ($1, $2, $3) AND (verified, pending) > ($4, $4) AND banned = 0
+             ORDER BY verified DESC, pending DESC, id DESC LIMIT $5 OFFSET $6",
+        ),
+        Some(month) => select(
+            "SELECT id, name, recent.verified, recent.pending, units
+             FROM recent_credit AS recent JOIN volunteers ON id = volunteer_id
+             WHERE month = $7 AND (recent.verified, recent.pending, volunteer_id) <= ($1, $2, $3)
+               AND (recent.verified, recent.pending) > ($4, $4) AND banned = 0
+             ORDER BY recent.verified DESC, recent.pending DESC, volunteer_id DESC LIMIT $5 OFFSET $6",
+        )
+        .bind(month),
+    };
+    select.fetch_all(db).await
+}
+
+/// Those in good standing whose folded name holds `folded`, the closest match first.
+pub(crate) async fn search(db: &mut Db, folded: &str, limit: i64) -> Result<Vec<Leader>> {
     query_as(
-        "SELECT * FROM volunteers
-         WHERE (verified, pending, id) <= ($1, $2, $3) AND (verified, pending) > ($4, $4) AND banned = 0
-         ORDER BY verified DESC, pending DESC, id DESC LIMIT $5",
+        "SELECT id, name, verified, pending, units FROM volunteers
+         WHERE REPLACE(folded_name, $1, '') <> folded_name AND banned = 0
+         ORDER BY LENGTH(folded_name), folded_name LIMIT $2",
     )
-    .bind(Wide(from.0))
-    .bind(Wide(from.1))
-    .bind(from.2)
-    .bind(Wide(0))
+    .bind(folded)
     .bind(limit)
     .fetch_all(db)
     .await
+}
+
+/// A volunteer's place on the leaderboard of all time.
+pub(crate) async fn place(db: &mut Db, volunteer: &Volunteer) -> Result<i64> {
+    query_scalar("SELECT COUNT(*) + 1 FROM volunteers WHERE (verified, pending, id) > ($1, $2, $3) AND banned = 0")
+        .bind(Padded(volunteer.verified))
+        .bind(Padded(volunteer.pending))
+        .bind(volunteer.id)
+        .fetch_one(db)
+        .await
 }
 
 pub(crate) async fn count(db: &mut Db) -> Result<i64> {
@@ -131,7 +176,7 @@ pub(crate) async fn set_banned(db: &mut Db, id: i64, banned: bool) -> Result<()>
 
 pub(crate) async fn save_credit(db: &mut Db, volunteers: &[&Volunteer]) -> Result<()> {
     let rows =
-        volunteers.iter().map(|one| (one.id, Wide(one.verified), Wide(one.pending), one.units, one.clean_streak));
+        volunteers.iter().map(|one| (one.id, Padded(one.verified), Padded(one.pending), one.units, one.clean_streak));
     let sql = "UPDATE volunteers SET verified = given.verified, pending = given.pending, units = given.units,
                                      clean_streak = given.clean_streak
                FROM given WHERE volunteers.id = given.id";
@@ -142,32 +187,4 @@ pub(crate) async fn note_wrong_results(db: &mut Db, id: i64, count: i64, now: Mi
     let sql = "UPDATE volunteers SET wrong_results = wrong_results + $2, clean_streak = 0, last_wrong_at = $3
                WHERE id = $1";
     query(sql).bind(id).bind(count).bind(now).execute(db).await.map(drop)
-}
-
-/// Records that computers are there, each given with its volunteer's id. Returns their ids, in the same order.
-pub(crate) async fn greet_computers(db: &mut Db, computers: &[(i64, &Computer)], now: Millis) -> Result<Vec<i64>> {
-    // One statement may not change a row twice.
-    let names: BTreeMap<_, _> =
-        computers.iter().map(|(owner, computer)| ((owner, &computer.id), &computer.name)).collect();
-    let rows = names.into_iter().map(|((owner, client_id), name)| (owner, client_id, name, now));
-    let sql = "INSERT INTO computers (volunteer_id, client_id, name, last_seen_at) SELECT * FROM given WHERE true
-               ON CONFLICT (volunteer_id, client_id)
-               DO UPDATE SET name = excluded.name, last_seen_at = excluded.last_seen_at
-               RETURNING volunteer_id, client_id, id";
-    let columns = "volunteer_id BIGINT, client_id TEXT, name TEXT, last_seen_at BIGINT";
-    let stored: Vec<(i64, String, i64)> = given(columns, rows).fetch(db, sql).await?;
-    let id_of = |(owner, computer): &(i64, &Computer)| {
-        stored.iter().find(|row| (row.0, &row.1) == (*owner, &computer.id)).map(|row| row.2)
-    };
-    computers.iter().map(id_of).collect::<Option<_>>().ok_or(sqlx::Error::RowNotFound)
-}
-
-pub(crate) async fn touch_computers(db: &mut Db, ids: &[i64], now: Millis) -> Result<()> {
-    let sql = "UPDATE computers SET last_seen_at = given.seen_at FROM given WHERE computers.id = given.id";
-    given("id BIGINT, seen_at BIGINT", ids.iter().map(|id| (id, now))).execute(db, sql).await
-}
-
-/// The number of computers heard from in the last ten minutes.
-pub(crate) async fn active_computers(db: &mut Db, now: Millis) -> Result<i64> {
-    query_scalar("SELECT COUNT(*) FROM computers WHERE last_seen_at > $1").bind(now - 600_000).fetch_one(db).await
 }

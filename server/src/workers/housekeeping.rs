@@ -4,13 +4,12 @@ use std::time::Duration;
 
 use tokio::time::sleep;
 
-use super::POLL;
-use crate::{
-    app::App,
-    error::Result,
-    rules::{self, settlement},
-    store::{leases, now, units},
-};
+use super::database::POLL;
+use crate::app::App;
+use crate::error::Result;
+use crate::rules::{self, settlement};
+use crate::store::{leases, units};
+use crate::time::now;
 
 /// Small, so that requests get their turns to write in between.
 const UNITS_PER_TURN: i64 = 32;

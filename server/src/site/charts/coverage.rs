@@ -6,7 +6,7 @@ use askama::Template;
 use sqfgap_core::Gap;
 
 use crate::rules::records::RecordStatus;
-use crate::site::spans::{EVERYWHERE, Spans};
+use crate::site::spans::{EVERYWHERE, Spans, count_in, hull_in};
 
 /// The first row holds everything below the second. There are more than the least to take in this server's own work.
 const LEAST_ROWS: u32 = 6;
@@ -48,14 +48,14 @@ struct Pin {
 impl CoverageMap {
     /// `searched` includes `verified`, and `any` includes both. The map reaches past all of them, and past `ahead`.
     pub fn new(verified: &Spans, searched: &Spans, any: &Spans, records: &[(Gap, RecordStatus)], ahead: u128) -> Self {
-        let highest = any.hull_in(&EVERYWHERE).map_or(0, |hull| hull.end - 1).max(ahead);
+        let highest = hull_in(any, &EVERYWHERE).map_or(0, |hull| hull.end - 1).max(ahead);
         let last = highest.clamp(1, sqfgap_core::SEARCH_LIMIT).ilog10().max(LEAST_ROWS + 1);
-        let own_last = searched.hull_in(&EVERYWHERE).map_or(last, |hull| (hull.end - 1).ilog10());
+        let own_last = hull_in(searched, &EVERYWHERE).map_or(last, |hull| (hull.end - 1).ilog10());
         let rows = (last - own_last + 3).clamp(LEAST_ROWS, MOST_ROWS).min(last - 1);
         let shade = |cell: &Range<u128>| {
             let shades = [(verified, "verified"), (searched, "searched"), (any, "published")];
-            let whole = shades.into_iter().find(|(spans, _)| spans.count_in(cell) == cell.end - cell.start);
-            whole.map_or(if any.count_in(cell) > 0 { "partial" } else { "open" }, |(_, shade)| shade)
+            let whole = shades.into_iter().find(|(spans, _)| count_in(spans, cell) == cell.end - cell.start);
+            whole.map_or(if count_in(any, cell) > 0 { "partial" } else { "open" }, |(_, shade)| shade)
         };
         let row = |index: u32| {
             let exponent = last + 1 + index - rows;

@@ -8,7 +8,7 @@ use crate::support::{Backend, TestApp, on_both_databases};
 
 on_both_databases!(the_site_gives_the_papers_numbers);
 
-const PROJECT_UNITS: &str = include_str!("../../../units.jsonl");
+const PROJECT_UNITS: &str = include_str!("../../../../data/units.jsonl");
 const A045882: &str = "4 8 48 242 844 22020 217070 1092747 8870024 221167422 221167422 47255689915 82462576220 \
                        1043460553364 79180770078548 3215226335143218 23742453640900972 125781000834058568";
 

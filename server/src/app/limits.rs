@@ -1,19 +1,16 @@
 //! Limits on what one address may ask, and on the memory that uploads take together.
 
-use std::{
-    net::{IpAddr, Ipv6Addr},
-    num::NonZeroU32,
-    sync::Arc,
-};
+use std::net::{IpAddr, Ipv6Addr};
+use std::num::NonZeroU32;
+use std::sync::Arc;
 
-use governor::{DefaultKeyedRateLimiter, Quota, RateLimiter, clock::Clock};
+use governor::clock::Clock;
+use governor::{DefaultKeyedRateLimiter, Quota, RateLimiter};
 use sqfgap_protocol::ErrorCode;
 use tokio::sync::Semaphore;
 
-use crate::{
-    Config,
-    error::{Error, Result},
-};
+use crate::config::Config;
+use crate::error::{Error, Result};
 
 /// The largest result or import.
 pub(crate) const MAX_UPLOAD_BYTES: usize = 16 << 20;
@@ -25,7 +22,7 @@ pub(crate) struct Limits {
     pub(crate) public: RateLimit,
     pub(crate) registration: RateLimit,
     /// A permit for each byte of the large bodies in memory.
-    pub(super) upload_bytes: Arc<Semaphore>,
+    pub(crate) upload_bytes: Arc<Semaphore>,
 }
 
 impl Limits {

@@ -1,21 +1,19 @@
 //! Starts and stops everything.
 
-use std::{io, sync::Arc, time::Duration};
+use std::io;
+use std::time::Duration;
 
 use anyhow::anyhow;
-use tokio::{net::TcpListener, sync::Notify};
-use tokio_util::{sync::CancellationToken, task::TaskTracker};
+use axum::Router;
+use axum::middleware::from_fn;
+use tokio::net::TcpListener;
+use tokio_util::task::TaskTracker;
 
-use crate::{
-    Config, admin_token,
-    app::{App, AppState},
-    desk::Desks,
-    http::{self, limits::Limits},
-    metrics::Metrics,
-    rules::identity,
-    store::Store,
-    workers,
-};
+use super::admin_token;
+use crate::app::{App, AppState};
+use crate::config::Config;
+use crate::store::Store;
+use crate::{api, http, site, workers};
 
 /// How long requests in flight get to finish. Container engines kill after ten seconds.
 const GRACE: Duration = Duration::from_secs(5);
@@ -34,21 +32,11 @@ impl Server {
         })?;
         let address = listener.local_addr()?;
         let store = Store::open(&config.database).await?;
-        let config = Arc::new(config);
-        let app = Arc::new(AppState {
-            desks: Desks::open(&store, &config),
-            store,
-            admin_token_hash: identity::hash_secret(&admin_token::resolve(&config)?),
-            limits: Limits::new(&config),
-            metrics: Metrics::new(),
-            coverage: Default::default(),
-            result_arrived: Notify::new(),
-            stopping: CancellationToken::new(),
-            config,
-        });
+        let admin_token = admin_token::resolve(&config)?;
+        let app = AppState::start(config, store, &admin_token);
         let tasks = TaskTracker::new();
         workers::spawn(&app, &tasks);
-        tasks.spawn(http::listener::serve(listener, http::router(&app), app.stopping.clone(), tasks.clone()));
+        tasks.spawn(http::listener::serve(listener, router(&app), app.stopping.clone(), tasks.clone()));
         tracing::info!("listening on http://{address} with the database {}", app.config.database);
         Ok(Self { app, tasks })
     }
@@ -65,4 +53,9 @@ impl Server {
             tracing::warn!("some requests did not finish in time");
         }
     }
+}
+
+fn router(app: &App) -> Router {
+    let routes = http::guard::guarded(api::router(&app.config).merge(site::router()), app);
+    http::guard::under_base_path(routes.layer(from_fn(site::finish_page)).with_state(app.clone()), app)
 }

@@ -2,38 +2,42 @@
 
 use std::collections::BTreeSet;
 
-use crate::store::{
-    activity::CreditChange,
-    leases::Lease,
-    results::{CreditState, ResultState, Standing, UnitResult},
-    units::{Holders, Unit, UnitState},
-};
+use crate::store::leases::Lease;
+use crate::store::results::{CreditChange, CreditState, ResultState, Standing, UnitResult};
+use crate::store::units::{Holders, UnitRow, UnitState};
 
 /// A unit and its results, the oldest first.
-pub(crate) struct Case {
-    pub(crate) unit: Unit,
+pub(crate) struct UnitStatus {
+    pub(crate) row: UnitRow,
     pub(crate) results: Vec<UnitResult>,
-    pub(super) stored_unit: Unit,
+    pub(super) stored_row: UnitRow,
     stored_results: Vec<UnitResult>,
 }
 
-impl Case {
-    pub(super) fn new(unit: Unit, results: Vec<UnitResult>) -> Self {
-        Self { stored_unit: unit.clone(), stored_results: results.clone(), unit, results }
+impl UnitStatus {
+    pub(super) fn new(row: UnitRow, results: Vec<UnitResult>) -> Self {
+        Self { stored_row: row.clone(), stored_results: results.clone(), row, results }
     }
 
     /// Works everything out, and returns the ids of those of the unit's active leases that can add nothing.
     pub(super) fn decide<'a>(&mut self, active: impl Iterator<Item = &'a Lease>) -> Vec<i64> {
         let agreeing =
             self.volunteers(|result| result.state == ResultState::Valid && result.standing == Standing::Counted);
-        self.unit.state = match agreeing.len() as i64 {
+        self.row.state = match agreeing.len() as i64 {
             0 => UnitState::Open,
-            count if count < self.unit.quorum => UnitState::Searched,
+            count if count < self.row.quorum => UnitState::Searched,
             _ => UnitState::Verified,
         };
-        self.unit.stale = false;
+        self.row.stale = false;
         self.give_credit();
         self.count_leases(active)
+    }
+
+    /// Follows a change that has been made in the database.
+    pub(super) fn take_standing(&mut self, stored: &UnitResult) {
+        if let Some(result) = self.results.iter_mut().find(|result| result.id == stored.id) {
+            result.standing = stored.standing;
+        }
     }
 
     pub(super) fn changed_results(&self) -> impl Iterator<Item = &UnitResult> {
@@ -50,7 +54,7 @@ impl Case {
             volunteer_id: result.volunteer_id,
             computer_id: result.computer_id,
             submitted_at: result.submitted_at,
-            unit: self.unit.span,
+            unit: self.row.unit,
             old: stored.credit,
             new: result.credit,
         })
@@ -71,14 +75,14 @@ impl Case {
             self.volunteers(|result| result.state != ResultState::Wrong && result.standing == Standing::Counted);
         let mut useless = Vec::new();
         for lease in active {
-            if self.unit.state != UnitState::Verified && holders.insert(lease.volunteer_id) {
+            if self.row.state != UnitState::Verified && holders.insert(lease.volunteer_id) {
                 promising.insert(lease.volunteer_id);
             } else {
                 useless.push(lease.id);
             }
         }
-        self.unit.wanted = (self.unit.quorum - promising.len() as i64).max(0);
-        self.unit.holders = Holders(holders);
+        self.row.wanted = (self.row.quorum - promising.len() as i64).max(0);
+        self.row.holders = Holders(holders);
         useless
     }
 
@@ -90,7 +94,7 @@ impl Case {
                 CreditState::None
             } else if result.state == ResultState::Unchecked {
                 CreditState::Claimed
-            } else if self.unit.state == UnitState::Verified {
+            } else if self.row.state == UnitState::Verified {
                 CreditState::Verified
             } else {
                 CreditState::Pending

@@ -4,14 +4,16 @@
 //! `given`.
 
 use serde::Serialize;
-use sqlx::{AssertSqlSafe, FromRow, Result, any::AnyRow, query_as};
+use sqlx::any::AnyRow;
+use sqlx::{AssertSqlSafe, FromRow, Result, query_as};
 
-use super::Db;
+use super::planner::EXPECT_ONE_ROW;
+use super::types::Db;
 
 /// More rows than this go into a further statement, because the text is copied several times on its way.
 const CHUNK_BYTES: usize = 256 << 10;
 
-pub(super) struct Given {
+pub(crate) struct Given {
     /// Such as `id BIGINT, name TEXT`.
     columns: &'static str,
     /// JSON arrays of arrays, each without its closing bracket.
@@ -19,7 +21,7 @@ pub(super) struct Given {
 }
 
 /// Each row is a tuple with a value for each of `columns`.
-pub(super) fn given(columns: &'static str, rows: impl IntoIterator<Item: Serialize>) -> Given {
+pub(crate) fn given(columns: &'static str, rows: impl IntoIterator<Item: Serialize>) -> Given {
     let mut chunks: Vec<String> = Vec::new();
     for row in rows {
         let row = serde_json::to_string(&row).expect("numbers and text are valid JSON");
@@ -32,7 +34,7 @@ pub(super) fn given(columns: &'static str, rows: impl IntoIterator<Item: Seriali
 }
 
 /// The one column `id`, without repeats.
-pub(super) fn given_ids(ids: &[i64]) -> Given {
+pub(crate) fn given_ids(ids: &[i64]) -> Given {
     let mut ids = ids.to_vec();
     ids.sort_unstable();
     ids.dedup();
@@ -41,7 +43,7 @@ pub(super) fn given_ids(ids: &[i64]) -> Given {
 
 impl Given {
     /// With no rows given, the database is not asked.
-    pub(super) async fn fetch<T>(&self, db: &mut Db, statement: &'static str) -> Result<Vec<T>>
+    pub(crate) async fn fetch<T>(&self, db: &mut Db, statement: &'static str) -> Result<Vec<T>>
     where
         T: for<'row> FromRow<'row, AnyRow> + Send + Unpin,
     {
@@ -53,7 +55,7 @@ impl Given {
         Ok(fetched)
     }
 
-    pub(super) async fn execute(&self, db: &mut Db, statement: &'static str) -> Result<()> {
+    pub(crate) async fn execute(&self, db: &mut Db, statement: &'static str) -> Result<()> {
         self.fetch::<()>(db, statement).await.map(drop)
     }
 
@@ -64,9 +66,8 @@ impl Given {
         };
         let columns: Vec<_> = self.columns.split(',').enumerate().map(column).collect();
         let rows = match db.backend_name() {
-            "SQLite" => "json_each($1)",
-            // With the condition, the planner expects one row and not a hundred, and so looks each up by index.
-            _ => "jsonb_array_elements(CAST($1 AS jsonb)) WHERE jsonb_typeof(value) = 'array'",
+            "SQLite" => "json_each($1)".to_owned(),
+            _ => format!("jsonb_array_elements(CAST($1 AS jsonb)) WHERE {EXPECT_ONE_ROW}"),
         };
         format!("SELECT {} FROM {rows}", columns.join(", "))
     }

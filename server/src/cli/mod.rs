@@ -1,15 +1,19 @@
 //! The command line.
 
-use std::{
-    io::{self, IsTerminal},
-    path::PathBuf,
-    process::ExitCode,
-};
+mod admin_token;
+mod serve;
+
+use std::io::{self, IsTerminal};
+use std::path::PathBuf;
+use std::process::ExitCode;
 
 use clap::{Parser, Subcommand};
 use tracing_subscriber::EnvFilter;
 
-use crate::{Config, Server, store};
+use self::serve::Server;
+use crate::config::Config;
+use crate::import::history::import_history;
+use crate::store;
 
 #[derive(Parser)]
 #[command(name = "sqfgap-server", version, long_about = None)]
@@ -59,7 +63,8 @@ async fn execute(Cli { mut config, command }: Cli) -> anyhow::Result<()> {
     match command {
         Some(Command::Backup { file }) => store::back_up(&config.database, &file).await,
         Some(Command::ImportHistory) => {
-            crate::import_history(&config.database).await.map(|report| println!("{report}"))
+            println!("{}", import_history(&config.database).await?);
+            Ok(())
         }
         None => {
             config.admin_token = std::env::var("SQFGAP_ADMIN_TOKEN").ok().filter(|token| !token.trim().is_empty());

@@ -1,17 +1,16 @@
 //! Where the database is, and what differs between its two kinds.
 
-use std::{
-    fmt, io,
-    path::{Path, PathBuf},
-    str::FromStr,
-    time::Duration,
-};
+use std::path::{Path, PathBuf};
+use std::str::FromStr;
+use std::time::Duration;
+use std::{fmt, io};
 
 use percent_encoding::{NON_ALPHANUMERIC, percent_decode_str, utf8_percent_encode};
 use sqlx::{Connection, Executor};
 use url::Url;
 
-use super::Db;
+use super::planner;
+use super::types::Db;
 
 const CONNECT_TIMEOUT: Duration = Duration::from_secs(10);
 
@@ -46,13 +45,11 @@ impl Database {
              PRAGMA journal_size_limit = 67108864"
         } else {
             // The timeout frees the write lock from a server that has frozen.
-            //
-            // The planner is held to SQLite's ways, from index to index, or a plan made while a table was small would
-            // go on scanning it as it grows. So every table in a join needs a condition that an index can serve, if
-            // only `length > 0`: the penalty for one unavoidable scan would drown all differences between plans.
-            "SET synchronous_commit = on; SET idle_in_transaction_session_timeout = '60s';
-             SET enable_seqscan = off; SET enable_bitmapscan = off; SET enable_hashjoin = off;
-             SET enable_mergejoin = off; SET jit = off; SET client_min_messages = warning"
+            concat!(
+                "SET synchronous_commit = on; SET idle_in_transaction_session_timeout = '60s';
+                 SET client_min_messages = warning;",
+                planner::index_plans_only!()
+            )
         }
     }
 

@@ -5,10 +5,11 @@ use std::time::Duration;
 use serde::{Deserialize, Serialize};
 use sqfgap_core::Gap;
 use sqfgap_core::verify::{Verdict, verify};
-use tokio::{sync::Semaphore, task::spawn_blocking};
+use tokio::sync::Semaphore;
+use tokio::task::spawn_blocking;
 
 use crate::error::{Error, Result};
-use crate::store::{Store, finds};
+use crate::store::{Store, certificates};
 
 const TIME_LIMIT: Duration = Duration::from_secs(20);
 /// Below this, factoring is quicker than asking the database.
@@ -47,7 +48,7 @@ pub(crate) async fn kept(store: &Store, gap: Gap) -> Result<Certificate> {
     }
     let certificate = work_out(gap).await?;
     let mut tx = store.write().await?;
-    finds::keep_certificate(&mut tx, gap, &serde_json::to_string(&certificate).map_err(Error::internal)?).await?;
+    certificates::insert(&mut tx, gap, &serde_json::to_string(&certificate).map_err(Error::internal)?).await?;
     tx.commit().await?;
     Ok(certificate)
 }
@@ -56,7 +57,7 @@ async fn at_hand(store: &Store, gap: Gap) -> Result<Option<Certificate>> {
     if gap.start < QUICK {
         return factor(gap).map(Some);
     }
-    let stored = finds::certificate(&mut *store.read().await?, gap).await?;
+    let stored = certificates::get(&mut *store.read().await?, gap).await?;
     stored.map(|json| serde_json::from_str(&json).map_err(Error::internal)).transpose()
 }
 

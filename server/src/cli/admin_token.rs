@@ -1,14 +1,13 @@
 //! The admin's token: the one that is set, or else a random one in a private file.
 
-use std::{
-    fs,
-    io::{self, Write},
-    path::Path,
-};
+use std::fs;
+use std::io::{self, Write};
+use std::path::Path;
 
 use anyhow::{Context, bail};
 
-use crate::{Config, rules::identity};
+use crate::config::Config;
+use crate::rules::identity;
 
 pub(crate) fn resolve(config: &Config) -> anyhow::Result<String> {
     if let Some(token) = config.admin_token.as_deref().map(str::trim) {

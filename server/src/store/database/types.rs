@@ -2,50 +2,55 @@
 
 use std::fmt;
 
-use sqlx::{Any, Database, Decode, Encode, Type, encode::IsNull, error::BoxDynError};
+use sqlx::encode::IsNull;
+use sqlx::error::BoxDynError;
+use sqlx::{Any, Database, Decode, Encode, Type};
 
-/// A time, in milliseconds since 1970.
-pub(crate) type Millis = i64;
-
-pub(crate) fn now() -> Millis {
-    jiff::Timestamp::now().as_millisecond()
-}
+/// A connection, in a transaction or not.
+pub(crate) type Db = sqlx::AnyConnection;
 
 /// A `u128` as 39 decimal digits, so that both databases sort it as a number and neither rounds it.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub(crate) struct Wide(pub(crate) u128);
+pub(crate) struct Padded(pub(crate) u128);
 
-impl From<Wide> for u128 {
-    fn from(wide: Wide) -> Self {
-        wide.0
+impl From<Padded> for u128 {
+    fn from(padded: Padded) -> Self {
+        padded.0
     }
 }
 
-impl fmt::Display for Wide {
+impl Padded {
+    /// A running total after a change. None is ever negative.
+    pub(crate) fn total(sum: i128) -> Self {
+        Self(sum.try_into().unwrap_or(0))
+    }
+}
+
+impl fmt::Display for Padded {
     fn fmt(&self, formatter: &mut fmt::Formatter<'_>) -> fmt::Result {
         write!(formatter, "{:039}", self.0)
     }
 }
 
-impl serde::Serialize for Wide {
+impl serde::Serialize for Padded {
     fn serialize<S: serde::Serializer>(&self, serializer: S) -> Result<S::Ok, S::Error> {
         serializer.collect_str(self)
     }
 }
 
-impl Type<Any> for Wide {
+impl Type<Any> for Padded {
     fn type_info() -> <Any as Database>::TypeInfo {
         <String as Type<Any>>::type_info()
     }
 }
 
-impl Encode<'_, Any> for Wide {
+impl Encode<'_, Any> for Padded {
     fn encode_by_ref(&self, buffer: &mut <Any as Database>::ArgumentBuffer) -> Result<IsNull, BoxDynError> {
         <String as Encode<Any>>::encode(self.to_string(), buffer)
     }
 }
 
-impl<'r> Decode<'r, Any> for Wide {
+impl<'r> Decode<'r, Any> for Padded {
     fn decode(value: <Any as Database>::ValueRef<'r>) -> Result<Self, BoxDynError> {
         Ok(Self(<String as Decode<Any>>::decode(value)?.parse()?))
     }
@@ -55,7 +60,7 @@ impl<'r> Decode<'r, Any> for Wide {
 macro_rules! text_enum {
     ($(#[$meta:meta])* $name:ident { $($(#[$variant_meta:meta])* $variant:ident = $text:tt,)+ }) => {
         $(#[$meta])*
-        #[derive(Clone, Copy, Debug, PartialEq, Eq, serde::Serialize, utoipa::ToSchema)]
+        #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, serde::Serialize, utoipa::ToSchema)]
         pub(crate) enum $name {
             $($(#[$variant_meta])* #[serde(rename = $text)] $variant,)+
         }

@@ -3,21 +3,16 @@
 use std::time::Duration;
 
 use axum::http::StatusCode;
-use prometheus_client::{
-    encoding::text::encode,
-    metrics::{
-        counter::Counter,
-        family::Family,
-        gauge::Gauge,
-        histogram::{Histogram, exponential_buckets},
-    },
-    registry::Registry,
-};
+use prometheus_client::encoding::text::encode;
+use prometheus_client::metrics::counter::Counter;
+use prometheus_client::metrics::family::Family;
+use prometheus_client::metrics::gauge::Gauge;
+use prometheus_client::metrics::histogram::{Histogram, exponential_buckets};
+use prometheus_client::registry::Registry;
 
-use crate::{
-    error::{Error, Result},
-    store::{self, Db, Millis},
-};
+use crate::error::{Error, Result};
+use crate::store::{self, Db};
+use crate::time::Millis;
 
 type Labels<const N: usize> = [(&'static str, String); N];
 
@@ -49,12 +44,12 @@ impl Metrics {
         let verified_units = store::ranges::all(db).await?.iter().map(|range| range.units_verified).sum();
         let gauges = [
             ("active_leases", "Leases that are out", store::leases::count_active(db).await?),
-            ("active_computers", "Computers heard from lately", store::volunteers::active_computers(db, now).await?),
+            ("active_computers", "Computers heard from lately", store::computers::count_active(db, now).await?),
             ("waiting_requests", "Clients' requests that wait for the database", waiting_requests as i64),
             ("unchecked_results", "Results that wait for the validator", store::results::count_unchecked(db).await?),
             ("wrong_results", "Results found wrong", store::volunteers::wrong_results(db).await?),
             ("verified_units", "Units that are verified", verified_units),
-            ("gaps", "Gaps that are known", store::gaps::count(db).await?),
+            ("gaps", "Gaps that are known", store::gap_lengths::counts(db).await?.values().sum()),
         ];
         let mut registry = Registry::with_prefix("sqfgap");
         registry.register("http_requests", "Requests answered", self.requests.clone());

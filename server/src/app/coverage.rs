@@ -1,0 +1,31 @@
+//! Keeps the coverage for the pages, when there is much of it to read.
+
+use std::sync::Arc;
+use std::time::{Duration, Instant};
+
+use tokio::sync::Mutex;
+
+use crate::error::Result;
+use crate::store::Db;
+use crate::store::coverage::{self, Layer};
+
+/// Coverage with more spans than this is read only every few seconds. Frontiers and statuses never rest on it.
+const MANY_SPANS: usize = 500;
+const KEPT_FOR: Duration = Duration::from_secs(5);
+
+/// The coverage, as the map and the estimates see it.
+#[derive(Default)]
+pub(crate) struct CoverageCache(Mutex<Option<(Instant, Arc<[Layer]>)>>);
+
+impl CoverageCache {
+    pub(crate) async fn get(&self, db: &mut Db) -> Result<Arc<[Layer]>> {
+        let mut kept = self.0.lock().await;
+        if let Some((_, layers)) = kept.as_ref().filter(|(read_at, _)| read_at.elapsed() < KEPT_FOR) {
+            return Ok(layers.clone());
+        }
+        let layers: Arc<[Layer]> = coverage::layers(db).await?.into();
+        let spans: usize = layers.iter().map(|layer| layer.spans.len()).sum();
+        *kept = (spans > MANY_SPANS).then(|| (Instant::now(), layers.clone()));
+        Ok(layers)
+    }
+}

@@ -1,0 +1,49 @@
+//! The requests that clients make all the time. Those of one kind are served together, by a fixed number of statements.
+
+use super::identity;
+use crate::config::Config;
+use crate::error::Result;
+use crate::store::Db;
+use crate::store::volunteers::{self, Volunteer};
+use crate::time::Millis;
+
+pub(crate) trait BatchedRequest: Send + Sync + Sized + 'static {
+    type Reply: Send;
+
+    /// Gives each the reply or refusal that it would get if they came one by one. An error leaves all of them undone.
+    fn serve(
+        db: &mut Db,
+        config: &Config,
+        batch: &[Call<'_, Self>],
+        now: Millis,
+    ) -> impl Future<Output = Result<Vec<Result<Self::Reply>>>> + Send;
+}
+
+/// A request, and who made it.
+pub(crate) struct Call<'a, E> {
+    pub(crate) volunteer: &'a Volunteer,
+    pub(crate) request: &'a E,
+}
+
+/// Serves those who are still admitted: a ban or a new key may have come while a request was on its way.
+pub(crate) async fn serve_admitted<E: BatchedRequest>(
+    db: &mut Db,
+    config: &Config,
+    batch: &[Call<'_, E>],
+    now: Millis,
+) -> Result<Vec<Result<E::Reply>>> {
+    let ids: Vec<_> = batch.iter().map(|call| call.volunteer.id).collect();
+    let current = volunteers::with_ids(db, &ids).await?;
+    let (mut admitted, mut refusals) = (Vec::new(), Vec::new());
+    for (place, &Call { volunteer, request }) in batch.iter().enumerate() {
+        match identity::readmit(volunteer, current.get(&volunteer.id)) {
+            Ok(volunteer) => admitted.push(Call { volunteer, request }),
+            Err(refusal) => refusals.push((place, refusal)),
+        }
+    }
+    let mut replies = E::serve(db, config, &admitted, now).await?;
+    for (place, refusal) in refusals {
+        replies.insert(place, Err(refusal));
+    }
+    Ok(replies)
+}

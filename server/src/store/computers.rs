@@ -1,0 +1,66 @@
+//! The volunteers' computers.
+
+use std::collections::BTreeMap;
+
+use sqfgap_protocol::Computer;
+use sqlx::{FromRow, Result, query_as, query_scalar};
+
+use super::database::planner::unindexed;
+use super::database::rows::given;
+use super::database::types::{Db, Padded};
+use crate::time::Millis;
+
+/// Records that computers are there, each given with its volunteer's id. Returns their ids, in the same order.
+pub(crate) async fn upsert(db: &mut Db, computers: &[(i64, &Computer)], now: Millis) -> Result<Vec<i64>> {
+    // One statement may not change a row twice.
+    let names: BTreeMap<_, _> =
+        computers.iter().map(|(owner, computer)| ((owner, &computer.id), &computer.name)).collect();
+    let rows = names.into_iter().map(|((owner, client_id), name)| (owner, client_id, name, now));
+    let sql = "INSERT INTO computers (volunteer_id, client_id, name, last_seen_at) SELECT * FROM given WHERE true
+               ON CONFLICT (volunteer_id, client_id)
+               DO UPDATE SET name = excluded.name, last_seen_at = excluded.last_seen_at
+               RETURNING volunteer_id, client_id, id";
+    let columns = "volunteer_id BIGINT, client_id TEXT, name TEXT, last_seen_at BIGINT";
+    let stored: Vec<(i64, String, i64)> = given(columns, rows).fetch(db, sql).await?;
+    let id_of = |(owner, computer): &(i64, &Computer)| {
+        stored.iter().find(|row| (row.0, &row.1) == (*owner, &computer.id)).map(|row| row.2)
+    };
+    computers.iter().map(id_of).collect::<Option<_>>().ok_or(sqlx::Error::RowNotFound)
+}
+
+pub(crate) async fn touch(db: &mut Db, ids: &[i64], now: Millis) -> Result<()> {
+    let sql = "UPDATE computers SET last_seen_at = given.seen_at FROM given WHERE computers.id = given.id";
+    given("id BIGINT, seen_at BIGINT", ids.iter().map(|id| (id, now))).execute(db, sql).await
+}
+
+/// The number of computers heard from in the last ten minutes.
+pub(crate) async fn count_active(db: &mut Db, now: Millis) -> Result<i64> {
+    query_scalar("SELECT COUNT(*) FROM computers WHERE last_seen_at > $1").bind(now - 600_000).fetch_one(db).await
+}
+
+#[derive(FromRow)]
+pub(crate) struct ComputerActivity {
+    pub(crate) name: String,
+    pub(crate) last_seen_at: Millis,
+    /// The unit that it has come furthest with, if it holds any.
+    pub(crate) unit_from: Option<Padded>,
+    pub(crate) permille: Option<i64>,
+}
+
+/// A volunteer's computers, the last seen first.
+pub(crate) async fn of_volunteer(db: &mut Db, volunteer_id: i64, limit: i64) -> Result<Vec<ComputerActivity>> {
+    query_as(concat!(
+        "SELECT name, last_seen_at, (SELECT unit_from FROM units WHERE units.id = unit_id) AS unit_from, permille
+         FROM (SELECT * FROM computers WHERE volunteer_id = $1 ORDER BY ",
+        unindexed!(number "last_seen_at"),
+        " DESC LIMIT $2) AS seen
+         LEFT JOIN leases ON leases.id = (
+             SELECT id FROM leases WHERE volunteer_id = $1 AND computer_id = seen.id AND state = 'active'
+             ORDER BY permille DESC LIMIT 1)
+         ORDER BY last_seen_at DESC, seen.id",
+    ))
+    .bind(volunteer_id)
+    .bind(limit)
+    .fetch_all(db)
+    .await
+}

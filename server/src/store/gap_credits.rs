@@ -1,0 +1,73 @@
+//! Who found a gap elsewhere.
+
+use sqfgap_core::Gap;
+use sqlx::{FromRow, Result, query_as};
+
+use super::database::rows::given;
+use super::database::types::{Db, Padded, text_enum};
+use super::imported_ranges::Source;
+
+text_enum! {
+    /// What a source says of a gap: that it is the first of its length, an upper bound, or one of a list.
+    CreditKind {
+        First = "first",
+        Bound = "bound",
+        Listed = "listed",
+    }
+}
+
+#[derive(Clone, Debug, FromRow)]
+pub(crate) struct GapCredit {
+    pub(crate) kind: CreditKind,
+    pub(crate) source: Source,
+    pub(crate) finder: String,
+    /// A day or a month.
+    pub(crate) found: Option<String>,
+}
+
+impl GapCredit {
+    /// The earlier source comes first, and within a source the stronger kind.
+    fn precedence(&self) -> (Source, CreditKind) {
+        (self.source, self.kind)
+    }
+}
+
+/// Credits stored gaps. A credit of the same kind from the same source replaces the earlier one.
+pub(crate) async fn upsert(db: &mut Db, gaps: &[Gap], credit: &GapCredit) -> Result<()> {
+    let rows = gaps.iter().map(|gap| (Padded(gap.start), credit.kind, credit.source, &credit.finder, &credit.found));
+    let sql = "INSERT INTO gap_credits (start, kind, source, finder, found) SELECT * FROM given WHERE true
+               ON CONFLICT (start, kind, source) DO UPDATE SET finder = excluded.finder, found = excluded.found";
+    given("start TEXT, kind TEXT, source TEXT, finder TEXT, found TEXT", rows).execute(db, sql).await
+}
+
+/// A gap's credits, the one that names its finder first.
+pub(crate) async fn of_gap(db: &mut Db, gap: Gap) -> Result<Vec<GapCredit>> {
+    let sql = "SELECT * FROM gap_credits WHERE start = $1";
+    let mut credits: Vec<GapCredit> = query_as(sql).bind(Padded(gap.start)).fetch_all(db).await?;
+    credits.sort_by_key(GapCredit::precedence);
+    Ok(credits)
+}
+
+/// The credits of published first occurrences, of bounds, and of the least known gap of each length.
+///
+/// They come by length and start, and for one gap in the order of [`of_gap`].
+pub(crate) async fn notable(db: &mut Db) -> Result<Vec<(Gap, GapCredit)>> {
+    #[derive(FromRow)]
+    struct Row {
+        start: Padded,
+        #[sqlx(try_from = "i64")]
+        length: u32,
+        #[sqlx(flatten)]
+        credit: GapCredit,
+    }
+    let mut rows: Vec<Row> = query_as(
+        "SELECT *, (SELECT length FROM gaps WHERE gaps.start = notable.start) AS length
+         FROM (SELECT * FROM gap_credits WHERE kind <> 'listed'
+               UNION SELECT * FROM gap_credits WHERE start IN (SELECT first_start FROM gap_lengths WHERE length > 0))
+              AS notable",
+    )
+    .fetch_all(db)
+    .await?;
+    rows.sort_by_key(|row| (row.length, row.start.0, row.credit.precedence()));
+    Ok(rows.into_iter().map(|row| (Gap { start: row.start.0, length: row.length }, row.credit)).collect())
+}

@@ -1,0 +1,33 @@
+//! How the workers use the database.
+
+use std::time::Duration;
+
+use crate::app::App;
+use crate::error::Result;
+use crate::rules;
+use crate::store::gaps::CheckedGap;
+use crate::store::{Db, within};
+
+/// How often an idle worker looks for work, which another server may have left.
+pub(super) const POLL: Duration = Duration::from_millis(500);
+/// For one spell of work in the database. Marking every result of a busy volunteer can take a while.
+pub(super) const DATABASE_TIME_LIMIT: Duration = Duration::from_secs(300);
+/// How many gaps are stored in one turn to write, so that requests get theirs in between.
+pub(super) const GAPS_PER_TURN: usize = 500;
+
+/// Does `work` in one turn to write, and returns once it is on disk.
+pub(super) async fn write<T>(app: &App, work: impl AsyncFnOnce(&mut Db) -> Result<T>) -> Result<T> {
+    let mut tx = app.store.write().await?;
+    let outcome = within(DATABASE_TIME_LIMIT, work(&mut tx)).await?;
+    tx.commit().await?;
+    Ok(outcome)
+}
+
+/// Stores gaps that have been checked, and returns how many were new.
+pub(super) async fn store_gaps(app: &App, checked_gaps: &[CheckedGap]) -> Result<usize> {
+    let mut added = 0;
+    for chunk in checked_gaps.chunks(GAPS_PER_TURN) {
+        added += write(app, async |db| rules::gaps::add(db, chunk).await).await?;
+    }
+    Ok(added)
+}
