@@ -1,6 +1,7 @@
-//! The programs' modules import each other in no circle.
+//! The programs' modules import each other in no circle, and the server's imports run down its layers.
 
 mod graph;
+mod server;
 
 use std::collections::{BTreeMap, BTreeSet, VecDeque};
 use std::path::Path;
