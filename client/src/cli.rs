@@ -8,7 +8,9 @@ use crate::volunteer;
 /// Search for gaps between square-free numbers, as a volunteer or on your own.
 #[derive(Parser)]
 #[command(name = "sqfgap-client", version, max_term_width = 100, args_conflicts_with_subcommands = true)]
-#[command(override_usage = "sqfgap-client --server URL [OPTIONS]\n       sqfgap-client <COMMAND>")]
+#[command(
+    override_usage = "sqfgap-client --server URL [OPTIONS]\n       sqfgap-client [OPTIONS]\n       sqfgap-client <COMMAND>"
+)]
 pub(crate) struct Cli {
     #[command(subcommand)]
     command: Option<Command>,
@@ -25,11 +27,14 @@ impl Cli {
     }
 }
 
-/// Reads the arguments, or exits with a message.
+/// Reads the arguments, or exits with a message. With no arguments and no server to rejoin, that is the help.
 pub(crate) fn parse() -> Cli {
-    let is_bare = std::env::var_os("SQFGAP_SERVER").is_none() && std::env::args_os().len() <= 1;
-    let matches = tidy_environment(Cli::command()).arg_required_else_help(is_bare).get_matches();
-    Cli::from_arg_matches(&matches).unwrap_or_else(|error| error.exit())
+    let mut command = tidy_environment(Cli::command());
+    let cli = Cli::from_arg_matches(&command.get_matches_mut()).unwrap_or_else(|error| error.exit());
+    if std::env::args_os().len() <= 1 && !cli.volunteer.knows_server() {
+        command.arg_required_else_help(true).get_matches();
+    }
+    cli
 }
 
 /// Treats an empty variable as unset, as compose files and systemd units expect, and keeps values out of the help.

@@ -3,7 +3,7 @@
 //! Such a file is one line, `sqfgap-KIND VERSION SHA256`, and then JSON. The hash covers the kind, the version and
 //! the JSON.
 
-use std::fs::{self, File};
+use std::fs::{self, DirBuilder, File};
 use std::io::{self, ErrorKind, Write};
 use std::path::{Path, PathBuf};
 
@@ -37,6 +37,14 @@ fn write_private(path: &Path, contents: &[u8]) -> io::Result<()> {
     let mut file = options.write(true).create_new(true).open(path)?;
     file.write_all(contents)?;
     file.sync_all()
+}
+
+/// Creates a folder, and those above it, for the owner alone.
+pub(crate) fn create_private_folder(path: &Path) -> anyhow::Result<()> {
+    let mut builder = DirBuilder::new();
+    #[cfg(unix)]
+    std::os::unix::fs::DirBuilderExt::mode(&mut builder, 0o700);
+    builder.recursive(true).create(path).with_context(|| format!("cannot create the folder {}", path.display()))
 }
 
 fn with_suffix(path: &Path, suffix: &str) -> PathBuf {
@@ -112,11 +120,29 @@ fn hash_of(title: &str, body: &str) -> String {
     hex::encode(Sha256::new().chain_update(title).chain_update(body).finalize())
 }
 
-/// Moves a damaged file out of the way, with a warning. It is kept, in case it was never ours.
-pub(crate) fn set_aside(path: &Path, consequence: &str) {
+/// Moves a damaged file out of the way, with a warning, and says whether that worked. It is kept, in case it was never
+/// ours, so if it could not be moved it must not be replaced.
+#[must_use]
+pub(crate) fn set_aside(path: &Path, consequence: &str) -> bool {
     let kept = unused_name(path, "damaged");
-    let path = if fs::rename(path, &kept).is_ok() { &kept } else { path };
-    tracing::warn!("A file is damaged, so {consequence}. It is kept as\n  {}", path.display());
+    let moved = fs::rename(path, &kept);
+    match &moved {
+        Ok(()) => tracing::warn!("A file is damaged, so {consequence}. It is kept as\n  {}", kept.display()),
+        Err(error) => tracing::warn!("A file is damaged, and cannot be moved aside ({error}):\n  {}", path.display()),
+    }
+    moved.is_ok()
+}
+
+/// The files of a folder that have this extension, in order of name. A folder that does not exist has none.
+pub(crate) fn with_extension(folder: &Path, extension: &str) -> anyhow::Result<Vec<PathBuf>> {
+    let listed = fs::read_dir(folder).and_then(|entries| entries.map(|entry| Ok(entry?.path())).collect());
+    let mut paths: Vec<PathBuf> = match listed {
+        Err(error) if error.kind() == ErrorKind::NotFound => Vec::new(),
+        other => other.with_context(|| format!("cannot read the folder {}", folder.display()))?,
+    };
+    paths.retain(|path| path.extension().is_some_and(|found| found.eq_ignore_ascii_case(extension)));
+    paths.sort();
+    Ok(paths)
 }
 
 /// `PATH.LABEL-N`, for the first N that is free.

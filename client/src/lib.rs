@@ -3,6 +3,7 @@
 mod checkpoint;
 mod cli;
 mod commands;
+mod contention;
 mod files;
 mod human;
 mod known_answers;
@@ -10,8 +11,12 @@ mod listing;
 mod meter;
 mod options;
 mod pool;
+mod result_file;
 mod run;
+mod scope;
+mod share_files;
 mod signals;
+mod stderr;
 mod terminal;
 mod throttle;
 mod usage;
@@ -24,7 +29,7 @@ use std::process::ExitCode;
 pub fn run() -> ExitCode {
     let cli = cli::parse();
     terminal::start_logging();
-    match cli.run() {
+    let code = match cli.run() {
         Ok(()) => ExitCode::SUCCESS,
         // The reader has what it wanted, as in `search ... | head`.
         Err(error) if is_closed_pipe(&error) => ExitCode::SUCCESS,
@@ -32,7 +37,9 @@ pub fn run() -> ExitCode {
             terminal::report_failure(&format!("{error:#}"));
             ExitCode::from(if error.is::<usage::UsageError>() { 2 } else { 1 })
         }
-    }
+    };
+    stderr::flush();
+    code
 }
 
 fn is_closed_pipe(error: &anyhow::Error) -> bool {

@@ -2,15 +2,23 @@
 
 use std::io::{self, BufWriter, IsTerminal, Stdout, Write, stdout};
 
-use sqfgap_core::{Gap, SearchRange};
+use sqfgap_core::{Gap, SearchRange, density};
+use sqfgap_protocol::MAX_GAPS_PER_RESULT;
 
-use crate::terminal;
+use crate::stderr;
 
 #[derive(Clone, Copy, PartialEq, clap::ValueEnum)]
 pub(crate) enum Format {
     Text,
     Csv,
     Json,
+}
+
+impl Format {
+    /// Whether the gaps of `range` are printed as a result file. More than a server takes are only listed.
+    pub(crate) fn is_result_file(self, range: SearchRange) -> bool {
+        self == Self::Json && density::expected_gaps(&range) <= MAX_GAPS_PER_RESULT as f64
+    }
 }
 
 pub(crate) struct Listing {
@@ -38,7 +46,7 @@ impl Listing {
     pub(crate) fn write(&mut self, gaps: impl ExactSizeIterator<Item = Gap>) -> io::Result<()> {
         match gaps.len() {
             0 => Ok(()),
-            _ if stdout().is_terminal() => terminal::above_bars(|| self.write_batch(gaps)),
+            _ if stdout().is_terminal() => stderr::above_bar(|| self.write_batch(gaps)),
             _ => self.write_batch(gaps),
         }
     }

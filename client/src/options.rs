@@ -5,6 +5,7 @@ use std::time::Duration;
 
 use sqfgap_core::parse_number;
 use sqfgap_core::search::{SearchError, Simd};
+use sqfgap_protocol::{NameError, check_name};
 
 use crate::usage::usage;
 
@@ -19,6 +20,20 @@ pub(crate) struct RangeEnds {
     /// The first integer past the range
     #[arg(value_parser = parse_number, allow_negative_numbers = true)]
     pub(crate) to: u128,
+}
+
+#[derive(clap::Args)]
+pub(crate) struct Names {
+    /// Whom the json credits with the search
+    #[arg(long, env = "SQFGAP_NAME", value_parser = parse_name)]
+    pub(crate) name: Option<String>,
+    /// The computer that the json names
+    #[arg(long, env = "SQFGAP_COMPUTER", value_name = "NAME", value_parser = parse_name)]
+    pub(crate) computer: Option<String>,
+}
+
+pub(crate) fn parse_name(text: &str) -> Result<String, NameError> {
+    check_name(text).map(str::to_owned)
 }
 
 #[derive(clap::Args)]

@@ -12,7 +12,7 @@ use std::time::Duration;
 
 use anyhow::{Context, anyhow, bail};
 use sqfgap_core::search::Search;
-use sqfgap_core::{Gap, count_non_squarefree_while};
+use sqfgap_core::{Gap, SearchRange, count_non_squarefree_while};
 
 use crate::throttle::{Flag, Throttle};
 
@@ -20,14 +20,16 @@ use crate::throttle::{Flag, Throttle};
 const POLL_INTERVAL: Duration = Duration::from_millis(50);
 
 pub(crate) enum Job {
-    /// Count the range's non-square-free integers.
-    Count,
+    /// Count the non-square-free integers of this range.
+    Count(SearchRange),
     Task(u64),
+    /// A task, with its digest.
+    TracedTask(u64),
 }
 
 pub(crate) enum Finished {
     Count(u128),
-    Task(u64, Vec<Gap>),
+    Task { task: u64, gaps: Vec<Gap>, digest: Option<u32> },
 }
 
 pub(crate) struct Pool {
@@ -45,7 +47,7 @@ struct Shared {
 }
 
 impl Pool {
-    /// Starts on `jobs`, in their order, holding back the tasks from `task_limit` on.
+    /// Starts on `jobs`, in their order, holding back the untraced tasks from `task_limit` on.
     pub(crate) fn start(
         search: Arc<Search>,
         throttle: &Throttle,
@@ -104,8 +106,7 @@ impl Shared {
         while keep_going() {
             let job = self.jobs.lock().ok()?.next()?;
             let report = match job {
-                Job::Count => {
-                    let range = self.search.range();
+                Job::Count(range) => {
                     let count = count_non_squarefree_while(range.from(), range.to(), &mut keep_going).transpose()?;
                     count.map(Finished::Count).map_err(Into::into)
                 }
@@ -113,7 +114,11 @@ impl Shared {
                     while task >= self.task_limit.load(Relaxed) && keep_going() {
                         std::thread::sleep(Duration::from_millis(2));
                     }
-                    Ok(Finished::Task(task, worker.run(task, &mut keep_going)?))
+                    Ok(Finished::Task { task, gaps: worker.run(task, &mut keep_going)?, digest: None })
+                }
+                Job::TracedTask(task) => {
+                    let result = worker.run_traced(task, &mut keep_going)?;
+                    Ok(Finished::Task { task, gaps: result.gaps, digest: Some(result.digest) })
                 }
             };
             reports.send(report).ok()?;

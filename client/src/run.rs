@@ -11,6 +11,7 @@ use crate::checkpoint::Checkpoint;
 use crate::files::Stored;
 use crate::options::parse_seconds;
 use crate::pool::{Job, Pool};
+use crate::scope;
 use crate::throttle::Throttle;
 
 #[derive(clap::Args, Clone, Copy)]
@@ -22,6 +23,7 @@ pub(crate) struct SavePeriod {
 
 /// A search under way on its threads.
 pub(crate) struct Run {
+    search: Arc<Search>,
     pool: Pool,
     checkpoint: Checkpoint,
     task_count: u64,
@@ -31,7 +33,7 @@ pub(crate) struct Run {
 
 struct SaveFile {
     path: PathBuf,
-    interval: Duration,
+    period: Duration,
     tried_at: Instant,
     behind: bool,
     failing: bool,
@@ -46,18 +48,29 @@ impl Run {
         throttle: &Throttle,
     ) -> anyhow::Result<Self> {
         let task_count = search.task_count();
-        let tasks = checkpoint.tasks_left(task_count).map(Job::Task);
+        let job = if checkpoint.needs_digests() { Job::TracedTask } else { Job::Task };
+        let tasks = checkpoint.tasks_left(task_count).map(job);
         // The count is one long job, so it goes first, where the other threads have plenty to do meanwhile.
-        let count = (with_count && checkpoint.non_squarefree().is_none()).then_some(Job::Count);
-        let pool = Pool::start(Arc::new(search), throttle, count.into_iter().chain(tasks), u64::MAX)?;
-        Ok(Self { pool, checkpoint, task_count, with_count, file: None })
+        let count = (with_count && checkpoint.non_squarefree().is_none()).then(|| Job::Count(scope::slice_of(&search)));
+        let search = Arc::new(search);
+        let pool = Pool::start(search.clone(), throttle, count.into_iter().chain(tasks), u64::MAX)?;
+        Ok(Self { search, pool, checkpoint, task_count, with_count, file: None })
     }
 
-    pub(crate) fn saving_to(mut self, path: &Path, interval: SavePeriod) -> Self {
-        let interval = interval.checkpoint_seconds;
+    pub(crate) fn saving_to(mut self, path: &Path, period: SavePeriod) -> Self {
+        let period = period.checkpoint_seconds;
         self.file =
-            Some(SaveFile { path: path.into(), interval, tried_at: Instant::now(), behind: false, failing: false });
+            Some(SaveFile { path: path.into(), period, tried_at: Instant::now(), behind: false, failing: false });
         self
+    }
+
+    pub(crate) fn search(&self) -> &Search {
+        &self.search
+    }
+
+    /// The engine and its back end, such as `descent avx2`.
+    pub(crate) fn method(&self) -> String {
+        format!("{} {}", self.search.engine(), self.search.simd())
     }
 
     pub(crate) fn checkpoint(&self) -> &Checkpoint {
@@ -65,10 +78,15 @@ impl Run {
     }
 
     pub(crate) fn fraction_done(&self) -> f64 {
-        self.checkpoint.tasks_done() as f64 / self.task_count.max(1) as f64
+        self.checkpoint.fraction_done(self.task_count)
     }
 
-    pub(crate) fn is_counting(&self) -> bool {
+    /// Whether the count is all that is going on, so that the fraction done stands still.
+    pub(crate) fn waits_for_count(&self) -> bool {
+        self.is_counting() && [0, self.task_count].contains(&self.checkpoint.tasks_done())
+    }
+
+    fn is_counting(&self) -> bool {
         self.with_count && self.checkpoint.non_squarefree().is_none()
     }
 
@@ -85,7 +103,7 @@ impl Run {
                 file.behind = true;
             }
         }
-        if self.file.as_ref().is_some_and(|file| file.tried_at.elapsed() >= file.interval) {
+        if self.file.as_ref().is_some_and(|file| file.tried_at.elapsed() >= file.period) {
             self.save();
         }
         Ok(gaps)
@@ -116,16 +134,21 @@ mod tests {
     use sqfgap_core::search::{Engine, Simd};
 
     use super::*;
+    use crate::checkpoint::Keep;
     use crate::pool::Finished;
 
     #[test]
-    fn a_resumed_run_fills_the_holes_between_finished_tasks() {
+    fn a_resumed_run_fills_the_holes_in_its_gaps_and_its_trace() {
         let search = Search::new(SearchRange::new(1, 1 << 36, 10).unwrap(), Engine::Descent, Simd::Auto).unwrap();
         let whole = search.run(1);
-        let mut checkpoint = Checkpoint::new(&search);
-        let mut worker = search.worker();
-        for task in (0..search.task_count()).filter(|task| task % 3 != 1) {
-            checkpoint.record(Finished::Task(task, worker.run(task, &mut || true).unwrap()));
+        let mut checkpoint = Checkpoint::new(&search, Keep::Trace);
+        let (mut worker, mut digests) = (search.worker(), Vec::new());
+        for task in 0..search.task_count() {
+            let result = worker.run_traced(task, &mut || true).unwrap();
+            digests.push(result.digest);
+            if task % 3 != 1 {
+                checkpoint.record(Finished::Task { task, gaps: result.gaps, digest: Some(result.digest) });
+            }
         }
         drop(worker);
         assert!(checkpoint.gaps().len() < whole.len());
@@ -135,5 +158,6 @@ mod tests {
             run.step().unwrap();
         }
         assert_eq!(run.checkpoint().gaps().collect::<Vec<_>>(), whole);
+        assert_eq!(run.checkpoint().trace().unwrap().digests(), digests);
     }
 }

@@ -1,20 +1,16 @@
-//! Standard error: log lines, and the progress bar below them.
+//! The form of log lines.
 //!
 //! A terminal gets wrapped sentences; anything else gets one plain, dated line an event. Either way control
 //! characters are removed here, so no text from a server or a file can drive the terminal.
 
 use std::fmt::Debug;
-use std::io::{IsTerminal, Write, stderr};
-use std::sync::LazyLock;
+use std::io::{IsTerminal, stderr};
 
-use indicatif::{MultiProgress, ProgressBar};
 use tracing::field::Field;
 use tracing::{Event, Level, Subscriber};
 use tracing_subscriber::EnvFilter;
 use tracing_subscriber::layer::{Context, Layer, SubscriberExt};
 use tracing_subscriber::util::SubscriberInitExt;
-
-static BARS: LazyLock<MultiProgress> = LazyLock::new(MultiProgress::new);
 
 /// Sends `tracing` events to standard error, filtered by `SQFGAP_LOG`.
 pub(crate) fn start_logging() {
@@ -22,22 +18,6 @@ pub(crate) fn start_logging() {
     let filter = filter.unwrap_or_else(|| EnvFilter::new("sqfgap_client=info"));
     // If a program that embeds this one has a subscriber already, that one stays.
     let _ = tracing_subscriber::registry().with(filter).with(Lines).try_init();
-}
-
-/// Draws `bar` below the log lines. It stays hidden where there is no terminal to draw on.
-pub(crate) fn show(bar: ProgressBar) -> ProgressBar {
-    BARS.add(bar)
-}
-
-/// Takes a bar off the screen.
-pub(crate) fn remove(bar: &ProgressBar) {
-    bar.finish_and_clear();
-    BARS.remove(bar);
-}
-
-/// Runs `write`, which prints whole lines to the terminal, with the bar out of its way.
-pub(crate) fn above_bars<T>(write: impl FnOnce() -> T) -> T {
-    BARS.suspend(write)
 }
 
 /// Prints the error that ends the program.
@@ -86,9 +66,7 @@ impl<S: Subscriber> Layer<S> for Lines {
 
 fn print(message: &str) {
     let width = console::Term::stderr().size_checked().map(|(_, columns)| usize::from(columns));
-    let text = lay_out(message, width);
-    // With standard error gone there is nobody to tell, and the search should go on.
-    let _ = above_bars(|| stderr().write_all(text.as_bytes()));
+    crate::stderr::write(lay_out(message, width));
 }
 
 fn lay_out(message: &str, width: Option<usize>) -> String {

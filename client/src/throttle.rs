@@ -5,6 +5,8 @@ use std::sync::atomic::AtomicBool;
 use std::sync::atomic::Ordering::Relaxed;
 use std::time::{Duration, Instant};
 
+use crate::contention::Contention;
+
 /// The longest that a resting thread sleeps before it looks at the flags again.
 const LONGEST_SLEEP: Duration = Duration::from_millis(50);
 /// A capped thread works this long between rests: too briefly for a fan to follow.
@@ -40,6 +42,11 @@ impl Throttle {
         Self { threads, lowest_priority: false, cpu_percent: 100, paused: Flag::default() }
     }
 
+    /// The cores' worth of time that the threads may take.
+    pub(crate) fn cores(&self) -> f64 {
+        self.threads as f64 * f64::from(self.cpu_percent) / 100.0
+    }
+
     /// Sets up the calling thread. The function returned rests as the throttle demands, and says whether to go on.
     pub(crate) fn apply(&self, stop: &Flag) -> impl FnMut() -> bool {
         if self.lowest_priority
@@ -47,17 +54,25 @@ impl Throttle {
         {
             tracing::debug!("could not lower the priority: {error}");
         }
+        let mut contention = if self.lowest_priority { Contention::watch() } else { None };
         let mut working_since = Instant::now();
         move || {
             let worked = working_since.elapsed();
             if worked >= BURST {
-                let rested_at = Instant::now() + rest_after(worked, self.cpu_percent);
+                let mut rest = rest_after(worked, self.cpu_percent);
+                if let Some(contention) = &mut contention {
+                    rest = rest.max(contention.end_burst(worked));
+                }
+                let rested_at = Instant::now() + rest;
                 while !stop.is_on() {
                     match rested_at.saturating_duration_since(Instant::now()) {
                         _ if self.paused.is_on() => std::thread::sleep(LONGEST_SLEEP),
                         Duration::ZERO => break,
                         rest => std::thread::sleep(rest.min(LONGEST_SLEEP)),
                     }
+                }
+                if let Some(contention) = &mut contention {
+                    contention.start_burst();
                 }
                 working_since = Instant::now();
             }

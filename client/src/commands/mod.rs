@@ -8,13 +8,17 @@ mod bounds;
 mod completions;
 mod count;
 mod estimate;
+mod merge;
 mod search;
 mod self_test;
+mod status;
 mod verify;
 
 #[derive(clap::Subcommand)]
 pub(crate) enum Command {
+    Status(status::Args),
     Search(search::Args),
+    Merge(merge::Args),
     Count(count::Args),
     Verify(verify::Args),
     Bounds(bounds::Args),
@@ -28,7 +32,9 @@ impl Command {
     /// `whole_command_line` describes the program that this is a subcommand of.
     pub(crate) fn run(self, whole_command_line: fn() -> clap::Command) -> anyhow::Result<()> {
         match self {
+            Self::Status(args) => status::run(args),
             Self::Search(args) => search::run(args),
+            Self::Merge(args) => merge::run(args),
             Self::Count(args) => count::run(args),
             Self::Verify(args) => verify::run(args),
             Self::Bounds(args) => bounds::run(args),

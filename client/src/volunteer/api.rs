@@ -1,22 +1,22 @@
-//! One attempt at each of the server's routes, and what a failed attempt means.
+//! One attempt at each of the server's routes.
 
 use std::cell::{Cell, RefCell};
-use std::error::Error;
 use std::time::{Duration, SystemTime};
 
 use anyhow::Context;
 use reqwest::header::{CONTENT_TYPE, DATE, HeaderMap, LOCATION, RETRY_AFTER};
 use reqwest::{Client, Method, RequestBuilder, StatusCode};
 use serde::Serialize;
-use serde::de::DeserializeOwned;
+use serde::de::{DeserializeOwned, IgnoredAny};
 use sqfgap_protocol::{
-    ErrorReply, Heartbeat, LeaseId, LeaseReply, LeaseRequest, LeaseStatus, NameRequest, Problem, Receipt, Remedy,
+    ErrorCode, ErrorReply, Heartbeat, LeaseId, LeaseReply, LeaseRequest, LeaseStatus, NameRequest, Receipt, Remedy,
     ServerInfo, Submission, Volunteer, paths,
 };
 use tokio::time::Instant;
 use url::Url;
 
 use super::address;
+use super::failure::Failure;
 use crate::terminal::inline;
 
 const MAX_REDIRECTS: usize = 10;
@@ -26,18 +26,8 @@ const MAX_REPLY_BYTES: usize = 1 << 20;
 const SLOW_BYTES_PER_SECOND: u64 = 10_000;
 const MAX_RETRY_AFTER: Duration = Duration::from_secs(24 * 3600);
 
-#[derive(Debug, thiserror::Error)]
-pub(super) enum Failure {
-    /// It may work later.
-    #[error("{0}")]
-    Temporary(String),
-    /// Something answers at the address, but no sqfgap server.
-    #[error("{0} does not answer as a sqfgap server")]
-    NotSqfgap(Url),
-    /// The server said no, and asking again will not help.
-    #[error("{}", .0.message)]
-    Refused(Problem),
-}
+const FORGOTTEN_KEY: &str = "the server does not know this key any more, and may be on the wrong database for a while. \
+                             If that lasts, start again with the right --key, or with --name NAME to register anew";
 
 pub(super) struct Api {
     http: Client,
@@ -46,6 +36,8 @@ pub(super) struct Api {
     /// Where that led. Only the harmless first request follows redirects, since they turn a POST into a GET.
     base: RefCell<Option<Url>>,
     key: String,
+    /// If so, a refusal of the key may pass.
+    key_was_accepted: Cell<bool>,
     timeout: Duration,
     /// When the last `Retry-After` runs out. It holds for every route.
     quiet_until: Cell<Instant>,
@@ -75,7 +67,20 @@ impl Api {
             webpki_root_certs::TLS_SERVER_ROOT_CERTS.iter().flat_map(|der| reqwest::Certificate::from_der(der));
         let http = builder().build().or_else(|_| builder().tls_certs_only(bundled).build());
         let http = http.context("cannot set up the HTTP client")?;
-        Ok(Self { http, address, base: RefCell::new(None), key, timeout, quiet_until: Cell::new(Instant::now()) })
+        Ok(Self {
+            http,
+            address,
+            base: RefCell::new(None),
+            key,
+            key_was_accepted: Cell::new(false),
+            timeout,
+            quiet_until: Cell::new(Instant::now()),
+        })
+    }
+
+    /// From now on, a refusal of the key counts as temporary.
+    pub(super) fn trust_key(&self) {
+        self.key_was_accepted.set(true);
     }
 
     /// The server's base URL, as far as it is known.
@@ -133,11 +138,16 @@ impl Api {
         let mut request = self.http.request(method, format!("{}{route}", self.base())).bearer_auth(&self.key);
         let mut timeout = self.timeout;
         if let Some(body) = body {
-            let body = serde_json::to_vec(body).map_err(|error| temporary(&error))?;
+            let body = serde_json::to_vec(body).map_err(|error| Failure::of_error(&error))?;
             timeout += Duration::from_secs(body.len() as u64 / SLOW_BYTES_PER_SECOND);
             request = request.header(CONTENT_TYPE, "application/json").body(body);
         }
-        let outcome = self.send(request, timeout).await.and_then(|reply| reply.read());
+        let outcome = match self.send(request, timeout).await.and_then(|reply| reply.read()) {
+            Err(Failure::Refused(problem)) if problem.code == ErrorCode::BadKey && self.key_was_accepted.get() => {
+                Err(Failure::Temporary(FORGOTTEN_KEY.into()))
+            }
+            outcome => outcome,
+        };
         if let Err(Failure::Temporary(_)) = outcome {
             // The server may have moved.
             self.base.replace(None);
@@ -147,21 +157,28 @@ impl Api {
 
     /// Finds the server behind any redirects, of the route itself or else of the front page.
     async fn locate(&self) -> Result<Url, Failure> {
-        match self.identify(&self.address).await {
-            Err(Failure::NotSqfgap(_)) => match self.follow(self.address.clone()).await? {
-                (landing, _) if landing == self.address => Err(Failure::NotSqfgap(landing)),
-                (landing, _) => self.identify(&address::parse(landing.as_str()).map_err(Failure::Temporary)?).await,
-            },
+        let direct = self.identify(&self.address).await;
+        if !matches!(direct, Err(Failure::NotSqfgap(_) | Failure::WebPage(_))) {
+            return direct;
+        }
+        let (landing, _) = self.follow(self.address.clone()).await?;
+        if landing == self.address {
+            return direct;
+        }
+        match self.identify(&address::parse(landing.as_str()).map_err(Failure::Temporary)?).await {
+            // A network's sign-in page is no address of the volunteer's.
+            Err(_) if matches!(direct, Err(Failure::WebPage(_))) => direct,
             outcome => outcome,
         }
     }
 
     async fn identify(&self, base: &Url) -> Result<Url, Failure> {
-        let (url, reply) = self.follow(base.join(paths::SERVER).map_err(|error| temporary(&error))?).await?;
+        let (url, reply) = self.follow(base.join(paths::SERVER).map_err(|error| Failure::of_error(&error))?).await?;
         let found = url.as_str().strip_suffix(paths::SERVER).and_then(|base| Url::parse(base).ok());
         match (reply.read::<ServerInfo>(), found) {
             (Ok(info), Some(found)) if info.is_sqfgap() => Ok(found),
             (Err(failure @ Failure::Temporary(_)), _) if reply.is_temporary() => Err(failure),
+            _ if reply.is_web_page() => Err(Failure::WebPage(base.clone())),
             _ => Err(Failure::NotSqfgap(base.clone())),
         }
     }
@@ -196,23 +213,16 @@ impl Api {
             }
             Ok(Reply { status, location, body })
         };
-        attempt.await.map_err(|error: reqwest::Error| match temporary(&error) {
-            _ if error.is_timeout() => Failure::Temporary(format!("no answer within {} s", timeout.as_secs_f64())),
-            // This is how the TLS library says that the other end speaks plain HTTP.
-            Failure::Temporary(cause) if cause.contains("InvalidContentType") => {
-                Failure::NotSqfgap(self.address.clone())
-            }
-            Failure::Temporary(cause) if cause.contains("certificate") => {
-                Failure::Temporary(format!("{cause} (check the address, and this computer's clock)"))
-            }
-            failure => failure,
-        })
+        match attempt.await {
+            Ok(Reply { status: StatusCode::PROXY_AUTHENTICATION_REQUIRED, .. }) => Err(Failure::ProxyLogin),
+            outcome => outcome.map_err(|error| Failure::of_transport(&error, &self.address, timeout)),
+        }
     }
 }
 
 impl Reply {
     fn read<T: DeserializeOwned>(&self) -> Result<T, Failure> {
-        let foreign = |_| Failure::Temporary(format!("the answer ({}) is not one of the sqfgap server's", self.status));
+        let foreign = |_| Failure::of_foreign_answer(self.status);
         if self.status.is_success() {
             return serde_json::from_slice(&self.body).map_err(foreign);
         }
@@ -225,17 +235,15 @@ impl Reply {
         })
     }
 
+    fn is_web_page(&self) -> bool {
+        self.status.is_success() && serde_json::from_slice::<IgnoredAny>(&self.body).is_err()
+    }
+
     /// Whether a proxy might answer so for a server that is merely away.
     fn is_temporary(&self) -> bool {
         self.status.is_server_error()
             || matches!(self.status, StatusCode::TOO_MANY_REQUESTS | StatusCode::REQUEST_TIMEOUT)
     }
-}
-
-/// Only the innermost cause tells a person anything.
-fn temporary(error: &(dyn Error + 'static)) -> Failure {
-    let cause = std::iter::successors(Some(error), |&error| error.source()).last().unwrap_or(error);
-    Failure::Temporary(inline(&cause.to_string()))
 }
 
 /// A date is measured against the server's own clock, where it gives that.

@@ -5,7 +5,8 @@ use std::time::Duration;
 use sqfgap_protocol::Problem;
 use tokio::time::Instant;
 
-use super::api::{Api, Failure};
+use super::api::Api;
+use super::failure::Failure;
 use crate::human;
 
 const FIRST_DELAY: Duration = Duration::from_secs(1);
@@ -66,7 +67,7 @@ impl<'a> Backoff<'a> {
 }
 
 /// Doubles with each failure. The jitter keeps a crowd of clients from returning all at once after an outage.
-fn delay(failures: u32, longest: Duration) -> Duration {
+pub(super) fn delay(failures: u32, longest: Duration) -> Duration {
     let full = FIRST_DELAY.saturating_mul(2u32.saturating_pow(failures)).min(longest);
     full.mul_f64(rand::random_range(0.5..=1.0))
 }

@@ -6,10 +6,11 @@ use anyhow::{Context, anyhow, bail};
 use serde::{Deserialize, Serialize};
 use sqfgap_protocol::{Computer, ErrorCode, Problem, Volunteer, check_key};
 
-use super::api::{Api, Failure};
+use super::api::Api;
 use super::backoff::Backoff;
-use super::folder::ServerFolder;
+use super::failure::Failure;
 use super::messages;
+use super::server_folder::ServerFolder;
 use crate::files::{self, LoadError, Stored};
 use crate::usage::usage;
 
@@ -41,7 +42,7 @@ impl Identity {
     /// Reads the identity in `folder`, or makes one. It is on disk before the server hears of it.
     pub(super) fn load(folder: &ServerFolder, key: Option<String>, name: Option<String>) -> anyhow::Result<Self> {
         let (key_file, registration_file) = (folder.file("key"), folder.file("registration"));
-        let stored = files::read_text(&key_file)?.map(|text| text.trim().to_owned());
+        let stored = stored_key(folder)?;
         let (key, key_is_stored) = match (key.as_deref().map(str::trim), stored) {
             (Some(key), stored) => {
                 check_key(key).map_err(|error| usage(format!("--key is no key: {error}")))?;
@@ -61,8 +62,9 @@ impl Identity {
             }
         };
         let saved = match Registration::load(&registration_file) {
-            Err(LoadError::Damaged) => {
-                files::set_aside(&registration_file, "the server will take this computer for a new one");
+            Err(LoadError::Damaged)
+                if files::set_aside(&registration_file, "the server will take this computer for a new one") =>
+            {
                 None
             }
             other => other.with_context(|| format!("cannot use {}", registration_file.display()))?,
@@ -82,6 +84,11 @@ impl Identity {
         &self.key
     }
 
+    /// Whether the server has ever accepted this folder's key.
+    pub(super) fn was_accepted(&self) -> bool {
+        self.registration.accepted
+    }
+
     /// This computer, under a name that gives nothing away unless the volunteer has chosen one.
     pub(super) fn computer(&self, name: Option<String>) -> Computer {
         let id = &self.registration.computer_id;
@@ -90,12 +97,16 @@ impl Identity {
 
     /// Signs in, registering or renaming as needed, and greets the volunteer.
     pub(super) async fn sign_in(&self, api: &Api, mut backoff: Backoff<'_>) -> anyhow::Result<()> {
+        if self.key_is_stored && !self.may_register() {
+            api.trust_key();
+        }
         let known = loop {
             match api.me().await {
-                // Where a server has been before, anything else will pass, as a hotel's login page does.
+                // Where a server has been before, these two may pass.
                 Err(other @ Failure::NotSqfgap(_)) if !self.registration.accepted => {
                     bail!("{other}; check the address against the project's front page, http:// or https:// included")
                 }
+                Err(login @ Failure::ProxyLogin) if !self.registration.accepted => bail!(login),
                 outcome => match backoff.final_answer(outcome).await {
                     Some(answer) => break answer,
                     None => continue,
@@ -110,6 +121,7 @@ impl Identity {
             }
             Err(problem) => return Err(messages::refusal(problem)),
         };
+        api.trust_key();
         registration.name = self.wanted_name.clone().or(registration.name);
         if let Err(error) = self.store(&registration) {
             tracing::warn!("Cannot save the registration beside {}: {error}.", self.key_file.display());
@@ -118,7 +130,7 @@ impl Identity {
         Ok(())
     }
 
-    /// An unknown key that was typed in, or that has worked before, is a mistake, unless a name is asked for with it.
+    /// An unknown key that was typed in, or that has worked before, is registered only if a name is asked for with it.
     fn may_register(&self) -> bool {
         (self.key_is_stored && !self.registration.accepted) || self.wanted_name.is_some()
     }
@@ -152,6 +164,10 @@ impl Identity {
         }
         if *registration == self.registration { Ok(()) } else { registration.save(&self.registration_file) }
     }
+}
+
+pub(super) fn stored_key(folder: &ServerFolder) -> anyhow::Result<Option<String>> {
+    Ok(files::read_text(&folder.file("key"))?.map(|text| text.trim().to_owned()))
 }
 
 fn name_refusal(problem: Problem, name: &str) -> anyhow::Error {

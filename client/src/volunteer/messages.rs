@@ -3,6 +3,7 @@
 use std::path::PathBuf;
 
 use anyhow::anyhow;
+use sqfgap_core::search::Unit;
 use sqfgap_core::{Gap, SearchRange, density};
 use sqfgap_protocol::{Credit, ErrorCode, Problem, Volunteer};
 use url::Url;
@@ -21,7 +22,8 @@ pub(super) fn greeting(volunteer: &Volunteer, base: &Url, key_file: Option<&Path
         Some(key_file) => tracing::info!(
             "Your key proves that the name is yours. Keep it private; it is in\n  {}\n\
              To add a computer under this name, run there:\n  sqfgap-client --server {base} --key YOUR-KEY\n\
-             To change the name, start again with --name NAME. Ctrl-C saves and stops.",
+             To change the name, start again with --name NAME. Ctrl-C saves and stops, and `sqfgap-client` \
+             alone goes on.",
             key_file.display()
         ),
         None => tracing::info!("{}", credit(volunteer.credit)),
@@ -29,13 +31,18 @@ pub(super) fn greeting(volunteer: &Volunteer, base: &Url, key_file: Option<&Path
 }
 
 pub(super) fn credit(credit: Credit) -> String {
+    format!("Credit: {}.", credit_figures(credit))
+}
+
+pub(super) fn credit_figures(credit: Credit) -> String {
     let (verified, pending) = (amount(credit.verified.0 as f64), amount(credit.pending.0 as f64));
-    format!("Credit: {}, {verified} integers verified, {pending} pending.", counted(credit.units as usize, "unit"))
+    format!("{}, {verified} integers verified, {pending} pending", counted(credit.units as usize, "unit"))
 }
 
 /// Names a unit by its start and width, which is shorter than both ends in full.
-pub(super) fn unit(range: &SearchRange) -> String {
-    format!("{} integers from {}", amount(range.width() as f64), range.from())
+pub(super) fn unit(unit: &Unit) -> String {
+    let share = unit.share().map(|share| format!("share {share} of ")).unwrap_or_default();
+    format!("{share}{} integers from {}", amount(unit.range().width() as f64), unit.range().from())
 }
 
 pub(super) fn if_notable(gap: Gap, range: &SearchRange) {

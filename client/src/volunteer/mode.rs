@@ -2,6 +2,8 @@
 
 use serde::{Deserialize, Serialize};
 
+use crate::files::Stored;
+
 #[derive(Clone, Copy, Debug, Default, PartialEq, Serialize, Deserialize)]
 #[serde(rename_all = "snake_case")]
 pub(super) enum Mode {
@@ -11,4 +13,20 @@ pub(super) enum Mode {
     Finish,
     /// Give up every unit, deliver, and exit.
     HandBack,
+}
+
+impl Stored for Mode {
+    const KIND: &str = "mode";
+    const VERSION: u32 = 1;
+}
+
+impl Mode {
+    /// Completes "The client will ...".
+    pub(super) fn intention(self) -> &'static str {
+        match self {
+            Self::Work => "keep working",
+            Self::Finish => "finish its unit, deliver it, and stop",
+            Self::HandBack => "hand its unit back and stop",
+        }
+    }
 }

@@ -1,15 +1,24 @@
-//! What the client holds and means to do. The searching thread and the conversations with the server share nothing
-//! else: each waits for the queue to give it something to do.
+//! What the client holds and means to do. The searching thread and the requests to the server share nothing else: each
+//! waits for the queue to give it something to do.
 
-use std::collections::VecDeque;
+use std::collections::{BTreeSet, VecDeque};
+use std::sync::Arc;
 
 use anyhow::ensure;
-use sqfgap_core::search::MAX_UNIT_SIZE;
-use sqfgap_core::{SearchRange, density};
-use sqfgap_protocol::{Lease, LeaseId, MAX_GAPS_PER_RESULT};
+use sqfgap_core::Gap;
+use sqfgap_core::search::{MAX_UNIT_SIZE, Unit};
+use sqfgap_protocol::{Lease, LeaseId, MAX_GAPS_PER_RESULT, unit_checksum};
 
-use super::folder::UnsentResult;
 use super::mode::Mode;
+use super::server_folder::UnsentResult;
+use crate::scope::Scope;
+
+/// With this little left, it is time to fetch the next unit: sooner would hold up the frontier, later would stall.
+const NEARLY_DONE_SECONDS: f64 = 60.0;
+/// The most units to hold in reserve, however short they are.
+const MAX_UNITS: usize = 256;
+/// A trace of more tasks would not fit in a request.
+const MAX_TRACED_TASKS: u64 = 1_000_000;
 
 pub(super) type SharedQueue = tokio::sync::watch::Sender<WorkQueue>;
 
@@ -29,18 +38,49 @@ pub(super) async fn until<T>(queue: &SharedQueue, mut question: impl FnMut(&Work
 #[derive(Clone, Copy)]
 pub(super) struct LeasedUnit {
     pub(super) lease: Lease,
-    pub(super) range: SearchRange,
+    pub(super) unit: Unit,
+    /// In hours of the reference core.
+    pub(super) work: f64,
+    pub(super) fraction_done: f64,
+    /// The server's picture of it is out of date, so the next heartbeat is due at once.
+    pub(super) needs_heartbeat: bool,
 }
 
 impl TryFrom<Lease> for LeasedUnit {
     type Error = anyhow::Error;
 
     fn try_from(lease: Lease) -> anyhow::Result<Self> {
-        let range = SearchRange::try_from(lease.unit)?;
-        ensure!(range.width() <= MAX_UNIT_SIZE, "it is wider than the limit of {MAX_UNIT_SIZE}");
-        ensure!(density::expected_gaps(&range) <= MAX_GAPS_PER_RESULT as f64, "it holds more gaps than a result can");
-        Ok(Self { lease, range })
+        let unit = lease.to_unit()?;
+        let fits = unit.share().is_some() || unit.range().width() <= MAX_UNIT_SIZE;
+        ensure!(fits, "it is wider than the limit of {MAX_UNIT_SIZE}");
+        ensure!(unit.expected_gaps() <= MAX_GAPS_PER_RESULT as f64, "it holds more gaps than a result can");
+        ensure!(lease.plan.is_none() || unit.task_count() <= MAX_TRACED_TASKS, "it has more tasks than a trace can");
+        Ok(Self { lease, unit, work: unit.work(), fraction_done: 0.0, needs_heartbeat: false })
     }
+}
+
+impl LeasedUnit {
+    pub(super) fn scope(&self) -> Scope {
+        self.unit.into()
+    }
+
+    /// Whether `result` is of this very unit, whatever lease it was searched for.
+    pub(super) fn is_answered_by(&self, result: &UnsentResult) -> bool {
+        let submission = &result.submission;
+        (submission.unit, submission.share) == (self.lease.unit, self.lease.share) && {
+            // Only the checksum names a share's plan.
+            let gaps: Vec<Gap> = submission.gaps.iter().copied().map(Gap::from).collect();
+            submission.checksum == unit_checksum(&self.unit, submission.non_squarefree.0, &gaps)
+        }
+    }
+}
+
+/// A result that the server has refused.
+#[derive(Clone)]
+pub(super) struct Refused {
+    pub(super) result: Arc<UnsentResult>,
+    /// False while the server may yet take it, as when its database was the wrong one.
+    pub(super) is_final: bool,
 }
 
 #[derive(Default)]
@@ -48,23 +88,20 @@ pub(super) struct WorkQueue {
     mode: Mode,
     /// The first is being searched.
     pub(super) units: VecDeque<LeasedUnit>,
-    pub(super) outbox: VecDeque<UnsentResult>,
+    pub(super) outbox: VecDeque<Arc<UnsentResult>>,
+    pub(super) refused: Vec<Refused>,
     /// Leases to hand back.
     pub(super) returns: VecDeque<LeaseId>,
-    /// The last that the searching thread said.
-    pub(super) progress: Option<Progress>,
-    /// The known-answer test has passed.
+    /// Leases that were lost with their units still to do. Their checkpoints are kept.
+    pub(super) lost: BTreeSet<LeaseId>,
+    /// The seconds that this computer takes for an hour of work: a guess, until the search has measured it.
+    pub(super) seconds_per_work: f64,
+    /// The seconds of searching that the volunteer wants in hand.
+    pub(super) reserve_seconds: f64,
     pub(super) passed_self_test: bool,
     pub(super) on_battery: bool,
     /// The process is about to exit.
     pub(super) closing: bool,
-}
-
-#[derive(Clone, Copy)]
-pub(super) struct Progress {
-    pub(super) lease: LeaseId,
-    pub(super) fraction: f64,
-    pub(super) nearly_done: bool,
 }
 
 impl WorkQueue {
@@ -82,46 +119,72 @@ impl WorkQueue {
         self.returns.extend(self.units.drain(keep..).map(|unit| unit.lease.id));
     }
 
-    pub(super) fn current(&self) -> Option<LeaseId> {
-        self.units.front().map(|unit| unit.lease.id)
-    }
-
-    pub(super) fn progress_of(&self, lease: LeaseId) -> Option<Progress> {
-        self.progress.filter(|progress| progress.lease == lease)
-    }
-
     /// Takes a unit off the list, and returns it if it was there.
     pub(super) fn remove_unit(&mut self, lease: LeaseId) -> Option<LeasedUnit> {
         self.units.remove(self.units.iter().position(|unit| unit.lease.id == lease)?)
     }
 
-    /// Every lease that the server may think is ours.
-    pub(super) fn holding(&self) -> Vec<LeaseId> {
+    /// Takes a result out of the outbox, or off the list of those refused.
+    pub(super) fn remove_result(&mut self, lease: LeaseId) {
+        self.outbox.retain(|result| result.lease != lease);
+        self.refused.retain(|refused| refused.result.lease != lease);
+    }
+
+    pub(super) fn results(&self) -> impl Iterator<Item = &Arc<UnsentResult>> {
+        self.outbox.iter().chain(self.refused.iter().map(|refused| &refused.result))
+    }
+
+    /// The leases that the client has yet to see to.
+    pub(super) fn open_leases(&self) -> Vec<LeaseId> {
         let units = self.units.iter().map(|unit| unit.lease.id);
         units.chain(self.outbox.iter().map(|result| result.lease)).chain(self.returns.iter().copied()).collect()
     }
 
-    /// The next unit is fetched just before it is needed: sooner would hold up the frontier, later would stall.
+    /// The leases that the server is not to hand out to this computer again.
+    pub(super) fn holding(&self) -> Vec<LeaseId> {
+        let refused = self.refused.iter().filter(|refused| refused.is_final).map(|refused| refused.result.lease);
+        self.open_leases().into_iter().chain(refused).collect()
+    }
+
+    /// The time that the units in hand will take.
+    pub(super) fn seconds_left(&self) -> f64 {
+        self.units.iter().map(|unit| (1.0 - unit.fraction_done) * unit.work).sum::<f64>() * self.seconds_per_work
+    }
+
     pub(super) fn wants_unit(&self) -> bool {
-        let has_room = self.current().is_none_or(|current| {
-            self.units.len() == 1 && self.progress_of(current).is_some_and(|progress| progress.nearly_done)
-        });
+        let has_room = match self.units.len() {
+            0 => true,
+            1 => self.seconds_left() < self.reserve_seconds.max(NEARLY_DONE_SECONDS),
+            held => held < MAX_UNITS && self.seconds_left() < self.reserve_seconds,
+        };
         self.mode == Mode::Work && self.passed_self_test && !self.on_battery && self.returns.is_empty() && has_room
     }
 
+    /// Whether the client was to stop, and now may.
     pub(super) fn is_done(&self) -> bool {
-        self.mode != Mode::Work && self.holding().is_empty()
+        self.mode != Mode::Work && self.open_leases().is_empty()
     }
 }
 
 #[cfg(test)]
 mod tests {
-    use sqfgap_protocol::{Decimal, Unit};
+    use sqfgap_core::SearchRange;
+    use sqfgap_core::search::{Plan, Share};
+    use sqfgap_protocol::Decimal;
 
     use super::*;
 
     fn leased(id: u64, from: u128, to: u128, min_length: u32) -> anyhow::Result<LeasedUnit> {
-        Lease::new(LeaseId(id), Unit { from: Decimal(from), to: Decimal(to), min_length }, 60).try_into()
+        let unit = sqfgap_protocol::Unit { from: Decimal(from), to: Decimal(to), min_length };
+        Lease::new(LeaseId(id), unit, 60).try_into()
+    }
+
+    fn hour(id: u64) -> LeasedUnit {
+        LeasedUnit { work: 1.0, ..leased(id, 1, 100, 3).unwrap() }
+    }
+
+    fn ready_queue() -> WorkQueue {
+        WorkQueue { passed_self_test: true, seconds_per_work: 3600.0, ..WorkQueue::default() }
     }
 
     #[test]
@@ -137,15 +200,22 @@ mod tests {
         ] {
             assert!(leased(1, from, to, min_length).is_err(), "{from} {to} {min_length}");
         }
+        let share = |count| {
+            let range = SearchRange::new(1, 10u128.pow(24), 22).unwrap();
+            let unit = Unit::new(range, Share::new(1, count).ok(), Plan::Descent1).unwrap();
+            LeasedUnit::try_from(Lease::for_unit(LeaseId(1), &unit, 60))
+        };
+        assert!(share(100_000).is_ok());
+        assert!(share(2).is_err_and(|error| error.to_string().contains("more tasks")));
     }
 
     #[test]
     fn one_unit_is_fetched_ahead_and_none_on_battery() {
-        let mut queue = WorkQueue { passed_self_test: true, ..WorkQueue::default() };
+        let mut queue = ready_queue();
         assert!(queue.wants_unit());
-        queue.units.push_back(leased(1, 1, 100, 3).unwrap());
+        queue.units.push_back(hour(1));
         assert!(!queue.wants_unit());
-        queue.progress = Some(Progress { lease: LeaseId(1), fraction: 0.99, nearly_done: true });
+        queue.units[0].fraction_done = 0.99;
         assert!(queue.wants_unit());
         queue.on_battery = true;
         assert!(!queue.wants_unit());
@@ -154,6 +224,17 @@ mod tests {
         assert!(!queue.wants_unit());
 
         queue.set_mode(Mode::Finish);
-        assert_eq!((queue.current(), queue.returns), (Some(LeaseId(1)), [LeaseId(2)].into()));
+        assert_eq!((queue.units[0].lease.id, queue.returns), (LeaseId(1), [LeaseId(2)].into()));
+    }
+
+    #[test]
+    fn a_reserve_is_filled_at_this_computers_speed() {
+        for (seconds_per_work, units) in [(3600.0, 24), (900.0, 96), (1.0, MAX_UNITS)] {
+            let mut queue = WorkQueue { reserve_seconds: 24.0 * 3600.0, seconds_per_work, ..ready_queue() };
+            while queue.wants_unit() {
+                queue.units.push_back(hour(1));
+            }
+            assert_eq!(queue.units.len(), units);
+        }
     }
 }

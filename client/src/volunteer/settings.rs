@@ -1,5 +1,6 @@
 //! The volunteer's choices, remembered per server in a file that they may edit.
 
+use std::ops::RangeInclusive;
 use std::path::Path;
 
 use anyhow::{Context, ensure};
@@ -7,9 +8,13 @@ use serde::{Deserialize, Serialize};
 use sqfgap_protocol::check_name;
 
 use crate::files;
-use crate::options::{self, MAX_THREADS, ThreadChoice, parse_threads};
+use crate::options::{self, MAX_THREADS, ThreadChoice, parse_name, parse_threads};
+use crate::throttle::{Flag, Throttle};
 
-const VERSION: u32 = 1;
+/// Version 2 adds `reserve_hours`. A file without that is written as version 1, which every release reads.
+const VERSION: u32 = 2;
+/// By default a server ends any lease after a week.
+const MAX_RESERVE_HOURS: u8 = 168;
 
 #[derive(clap::Args)]
 #[command(next_help_heading = "Settings, remembered for each server")]
@@ -20,8 +25,8 @@ pub(super) struct Choices {
     /// Threads to use [default: auto, all cores but one]
     #[arg(long, env = "SQFGAP_THREADS", value_name = "N", value_parser = parse_threads)]
     threads: Option<ThreadChoice>,
-    /// The share of the time that each thread works [default: 100]
-    #[arg(long, env = "SQFGAP_CPU_PERCENT", value_name = "1-100", value_parser = clap::value_parser!(u8).range(1..=100))]
+    /// The part of the time that each thread works [default: 100]
+    #[arg(long, env = "SQFGAP_CPU_PERCENT", value_name = "1-100", value_parser = parse_percent)]
     cpu_percent: Option<u8>,
     /// Without mains power: pause or run [default: pause]
     #[arg(long, env = "SQFGAP_ON_BATTERY", value_name = "WHAT", hide_possible_values = true)]
@@ -29,10 +34,23 @@ pub(super) struct Choices {
     /// The search's priority: lowest or normal [default: lowest]
     #[arg(long, env = "SQFGAP_PRIORITY", value_name = "LEVEL", hide_possible_values = true)]
     priority: Option<Priority>,
+    /// Hold units for this many hours, to search while offline [default: 0]
+    #[arg(long, env = "SQFGAP_RESERVE_HOURS", value_name = "H", value_parser = parse_hours)]
+    reserve_hours: Option<u8>,
 }
 
-pub(super) fn parse_name(text: &str) -> Result<String, sqfgap_protocol::NameError> {
-    check_name(text).map(str::to_owned)
+fn parse_percent(text: &str) -> Result<u8, &'static str> {
+    whole_number(text, '%', 1..=100).ok_or("it must be a whole number from 1 to 100, such as 30 or 30%")
+}
+
+fn parse_hours(text: &str) -> Result<u8, String> {
+    let hours = whole_number(text, 'h', 0..=MAX_RESERVE_HOURS);
+    hours.ok_or_else(|| format!("it must be a whole number of hours from 0 to {MAX_RESERVE_HOURS}"))
+}
+
+fn whole_number(text: &str, unit_sign: char, allowed: RangeInclusive<u8>) -> Option<u8> {
+    let text = text.trim();
+    text.strip_suffix(unit_sign).unwrap_or(text).trim_end().parse().ok().filter(|number| allowed.contains(number))
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize, clap::ValueEnum)]
@@ -44,7 +62,7 @@ pub(super) enum OnBattery {
 
 #[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize, clap::ValueEnum)]
 #[serde(rename_all = "snake_case")]
-pub(super) enum Priority {
+enum Priority {
     Lowest,
     Normal,
 }
@@ -55,15 +73,29 @@ pub(super) struct Settings {
     version: u32,
     pub(super) computer: Option<String>,
     threads: Option<usize>,
-    pub(super) cpu_percent: u8,
+    cpu_percent: u8,
     pub(super) on_battery: OnBattery,
-    pub(super) priority: Priority,
+    priority: Priority,
+    #[serde(skip_serializing_if = "is_zero")]
+    pub(super) reserve_hours: u8,
+}
+
+fn is_zero(number: &u8) -> bool {
+    *number == 0
 }
 
 impl Default for Settings {
     fn default() -> Self {
         let (on_battery, priority) = (OnBattery::Pause, Priority::Lowest);
-        Self { version: VERSION, computer: None, threads: None, cpu_percent: 100, on_battery, priority }
+        Self {
+            version: VERSION,
+            computer: None,
+            threads: None,
+            cpu_percent: 100,
+            on_battery,
+            priority,
+            reserve_hours: 0,
+        }
     }
 }
 
@@ -73,13 +105,15 @@ impl Settings {
         let saved = files::read_text(path)?.map(|text| Self::parse(&text)).transpose();
         let saved = saved.with_context(|| format!("correct or remove {}", path.display()))?;
         let old = saved.clone().unwrap_or_default();
+        let reserve_hours = choices.reserve_hours.unwrap_or(old.reserve_hours);
         let new = Self {
-            version: VERSION,
+            version: if reserve_hours == 0 { 1 } else { VERSION },
             computer: choices.computer.or(old.computer),
             threads: choices.threads.map_or(old.threads, |choice| choice.0),
             cpu_percent: choices.cpu_percent.unwrap_or(old.cpu_percent),
             on_battery: choices.on_battery.unwrap_or(old.on_battery),
             priority: choices.priority.unwrap_or(old.priority),
+            reserve_hours,
         };
         if saved.as_ref() != Some(&new)
             && let Err(error) = files::replace(path, (serde_json::to_string_pretty(&new)? + "\n").as_bytes())
@@ -95,11 +129,17 @@ impl Settings {
         let settings: Self = serde_json::from_str(text)?;
         ensure!((1..=100).contains(&settings.cpu_percent), "cpu_percent must be from 1 to 100");
         ensure!((1..=MAX_THREADS).contains(&settings.threads.unwrap_or(1)), "threads must be from 1 to {MAX_THREADS}");
+        ensure!(settings.reserve_hours <= MAX_RESERVE_HOURS, "reserve_hours must be from 0 to {MAX_RESERVE_HOURS}");
         settings.computer.as_deref().map(check_name).transpose()?;
         Ok(settings)
     }
 
-    pub(super) fn threads(&self) -> usize {
+    pub(super) fn throttle(&self) -> Throttle {
+        let (threads, lowest_priority) = (self.threads(), self.priority == Priority::Lowest);
+        Throttle { threads, lowest_priority, cpu_percent: self.cpu_percent, paused: Flag::default() }
+    }
+
+    fn threads(&self) -> usize {
         self.threads.unwrap_or_else(|| options::cores().saturating_sub(1).max(1))
     }
 }
@@ -108,8 +148,14 @@ impl Settings {
 mod tests {
     use super::*;
 
-    const NO_CHOICES: Choices =
-        Choices { computer: None, threads: None, cpu_percent: None, on_battery: None, priority: None };
+    const NO_CHOICES: Choices = Choices {
+        computer: None,
+        threads: None,
+        cpu_percent: None,
+        on_battery: None,
+        priority: None,
+        reserve_hours: None,
+    };
 
     #[test]
     fn choices_are_remembered_until_they_are_changed() {
@@ -140,7 +186,7 @@ mod tests {
             (r#"{"thread": 2}"#, "unknown field `thread`"),
             (r#"{"threads": 0}"#, "threads must be"),
             (r#"{"cpu_percent": 0}"#, "cpu_percent must be"),
-            (r#"{"version": 2, "later": 1}"#, "a newer version"),
+            (r#"{"version": 3, "later": 1}"#, "a newer version"),
             ("{\n\"threads\": 2,\n}", "line 3"),
         ] {
             assert!(Settings::parse(text).unwrap_err().to_string().contains(cause), "{text}");

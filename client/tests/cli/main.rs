@@ -2,17 +2,20 @@
 
 mod arguments;
 mod search;
+mod shares;
+mod state;
 mod tools;
 
 use std::process::{Command, Output};
 
-/// The program, free of any settings in the environment.
+/// The program, free of any settings in the environment, and of the server that its user last joined.
 fn command(args: &[&str]) -> Command {
     let mut command = Command::new(env!("CARGO_BIN_EXE_sqfgap-client"));
     for (name, _) in std::env::vars_os().filter(|(name, _)| name.to_string_lossy().starts_with("SQFGAP_")) {
         command.env_remove(name);
     }
-    command.args(args);
+    let no_home = concat!(env!("CARGO_TARGET_TMPDIR"), "/no-home");
+    command.args(args).env("HOME", no_home).env("XDG_STATE_HOME", no_home);
     command
 }
 

@@ -14,7 +14,13 @@ fn the_three_formats_hold_the_same_gaps() {
 
     let json = |to| serde_json::from_str::<serde_json::Value>(&listing(to, "json")).unwrap();
     let gaps = serde_json::json!([{"start": "48", "length": 3}, {"start": "98", "length": 3}]);
-    assert_eq!(json("99"), serde_json::json!({"from": "1", "to": "99", "min_length": 3, "gaps": gaps}));
+    let mut whole = json("99");
+    assert_eq!(whole["searches"].take()[0]["volunteer"], "anonymous");
+    // printf 'sqfgap-result-1\n1 99 3\n37\n48 3\n98 3\n' | sha256sum
+    let checksum = "f133fe77cc47ce097d4cebaa5131808e2e72bb5eb5376608214325f02ff896d3";
+    let expected = serde_json::json!({"format": "sqfgap-unit-1", "from": "1", "to": "99", "min_length": 3,
+        "non_squarefree": "37", "checksum": checksum, "searches": null, "gaps": gaps});
+    assert_eq!(whole, expected);
     assert_eq!(json("48")["gaps"], serde_json::json!([]));
 }
 
@@ -47,7 +53,11 @@ fn streamed_output_ascends_and_is_whole_on_many_threads() {
 
 #[test]
 fn an_endless_listing_starts_at_once_and_ends_quietly_with_its_reader() {
-    for (format, first_lines) in [("text", ["4 1", "8 2"]), ("csv", ["start,length", "4,1"])] {
+    let json = [
+        r#"{"from": "1", "to": "1000000000000000000", "min_length": 1, "gaps": ["#,
+        r#"  {"start": "4", "length": 1}"#,
+    ];
+    for (format, first_lines) in [("text", ["4 1", "8 2"]), ("csv", ["start,length", "4,1"]), ("json", json)] {
         let mut search = command(&["search", "1", "1e18", "--min-length", "1", "--format", format]);
         let mut child = search.stdout(Stdio::piped()).stderr(Stdio::piped()).spawn().unwrap();
         let lines: Vec<_> = BufReader::new(child.stdout.take().unwrap()).lines().take(2).map(Result::unwrap).collect();
@@ -65,6 +75,35 @@ fn a_checkpoint_is_never_overwritten_by_another_search() {
     assert_eq!(answer(&search("99")), "48 3\n98 3\n");
     assert!(complaint(&search("1000"), 1).contains("belongs to the search from 1 to 99"));
     assert_eq!(answer(&search("99")), "48 3\n98 3\n");
+}
+
+#[test]
+fn auto_resumes_with_the_engine_that_made_the_checkpoint() {
+    let folder = tempfile::tempdir().unwrap();
+    let resumed_with = ["sieve", "descent"].map(|engine| {
+        let search = |choice| {
+            let mut search =
+                command(&["search", "1", "3e8", "--min-length", "11", "--format", "json", "--engine", choice]);
+            let output = search.arg("--checkpoint").arg(folder.path().join(engine)).output().unwrap();
+            serde_json::from_slice::<serde_json::Value>(&output.stdout).unwrap()
+        };
+        let (first, again) = (search(engine), search("auto"));
+        assert_eq!(first["checksum"], again["checksum"]);
+        again["searches"][0]["engine"].as_str().unwrap().split(' ').next().unwrap().to_owned()
+    });
+    assert_eq!(resumed_with, ["sieve", "descent"]);
+}
+
+#[cfg(unix)]
+#[test]
+fn a_file_that_is_no_checkpoint_and_cannot_be_moved_is_not_replaced() {
+    let folder = tempfile::tempdir().unwrap();
+    // A name has room for the suffix of a draft, but not for that of a damaged file.
+    let path = folder.path().join("n".repeat(250));
+    std::fs::write(&path, "my notes").unwrap();
+    let search = ["search", "1", "99", "--min-length", "3", "--checkpoint", path.to_str().unwrap()];
+    assert!(complaint(&search, 1).contains("cannot be moved aside"));
+    assert_eq!(std::fs::read(&path).unwrap(), b"my notes");
 }
 
 #[test]

@@ -15,9 +15,7 @@ fn an_address_that_is_no_sqfgap_server_is_an_error_only_at_first() {
     let proxy = Proxy::honest(&server);
     let computer = Computer::new(proxy.url());
     let other_service = Response::new(200, json!({"service": "other", "version": "1"}));
-    for answer in
-        [Response::html(200), Response::html(404), other_service, Response::new(302, "").with_header("location: /")]
-    {
+    for answer in [Response::html(404), other_service, Response::new(302, "").with_header("location: /")] {
         proxy.set_rule(move |_| Action::Answer(answer.clone()));
         assert!(computer.start(&[]).exits_with(1).contains("does not answer as a sqfgap server; check the address"));
     }

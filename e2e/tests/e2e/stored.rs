@@ -89,12 +89,14 @@ impl Project {
 
     /// Lets the stored client deliver and finish what it holds, and two new volunteers do the rest.
     /// Returns how many units the stored client searched.
-    fn finish(&self, server: &Server) -> usize {
+    fn finish(&self, server: &Server, has_lapsed: bool) -> usize {
         let proxy = Proxy::honest(server);
         let computer = self.computer(proxy.url());
         let output = computer.work(&[]);
         assert!(output.contains("You are volunteer-e.") && !output.contains("WARN"), "{output}");
-        assert_eq!(output.matches("Resuming at").count(), 1, "{output}");
+        // The unit resumes once more if it is leased anew.
+        let resumes = output.matches("Resuming at").count();
+        assert!(resumes == 1 || (resumes == 2 && has_lapsed), "{output}");
         let id = &sealed_json(&read(&self.folder.join("client/registration")))["computer_id"];
         assert_eq!(proxy.requests(Request::is_lease)[0].json()["computer"], json!({"id": id, "name": "attic"}));
 
@@ -118,18 +120,23 @@ impl Project {
             assert_eq!(found, gaps_in(range));
         }
         ROUTES_WITH_GAPS.iter().for_each(|route| replies::assert_still_says(server, route, &self.replies[route]));
-        self.assert_each_lease_has_its_due(server);
+        self.assert_each_lease_has_its_due(server, has_lapsed);
         output.matches("Finished").count()
     }
 
-    /// A wrong result stays wrong. Every other lease has ended in a valid result, with its credit.
-    fn assert_each_lease_has_its_due(&self, server: &Server) {
+    /// A wrong result stays wrong. Every other lease has ended in a valid result, with its credit. If the lease had
+    /// lapsed, that may have come under a new one.
+    fn assert_each_lease_has_its_due(&self, server: &Server, has_lapsed: bool) {
         for (route, unit) in self.units() {
             let due = |lease: &Value| {
                 let stored = items(&unit["results"]).iter().find(|result| result["lease"] == lease["id"]);
                 let is_wrong = stored.is_some_and(|result| result["state"] == "wrong");
                 let (state, credit) = if is_wrong { ("wrong", "none") } else { ("valid", "verified") };
-                json!({"lease": lease["id"], "volunteer": lease["volunteer"], "state": state, "credit": credit})
+                let mut due = json!({"volunteer": lease["volunteer"], "state": state, "credit": credit});
+                if stored.is_some() || !has_lapsed {
+                    due["lease"] = lease["id"].clone();
+                }
+                due
             };
             let results = Vec::from_iter(items(&unit["leases"]).iter().map(due));
             replies::assert_still_says(server, route, &json!({"state": "verified", "results": results}));
@@ -155,7 +162,7 @@ fn a_project_is_upgraded_in_mid_work(model: Database) {
         let frozen = [&LONG_LEASES[..], &["--validation-cpu", "0", "--audit-cpu", "0"]].concat();
         let server = Server::start(database, &frozen);
         project.assert_all_is_there(&server);
-        let searched = project.finish(&Server::start(server.kill(), &LONG_LEASES));
+        let searched = project.finish(&Server::start(server.kill(), &LONG_LEASES), false);
         assert_eq!(searched, 1, "the results in the outbox need no second search");
     }
 }
@@ -165,7 +172,7 @@ fn a_project_is_upgraded_after_its_leases_have_lapsed(model: Database) {
         database.execute("UPDATE leases SET issued_at = 1000, expires_at = 2000 WHERE state = 'active'".into());
         let server = Server::start(database, &[]);
         eventually("the leases to lapse", || (server.get("status")["active_leases"] == 0).then_some(()));
-        project.finish(&server);
+        project.finish(&server, true);
     }
 }
 

@@ -1,0 +1,73 @@
+//! Why a request failed, in words that say what to do about it.
+
+use std::error::Error;
+use std::time::Duration;
+
+use reqwest::StatusCode;
+use sqfgap_protocol::Problem;
+use url::Url;
+
+use crate::terminal::inline;
+
+#[derive(Debug, thiserror::Error)]
+pub(super) enum Failure {
+    /// It may work later.
+    #[error("{0}")]
+    Temporary(String),
+    /// Something answers at the address, but no sqfgap server.
+    #[error("{0} does not answer as a sqfgap server")]
+    NotSqfgap(Url),
+    /// A network's sign-in page cannot be told from a wrong address.
+    #[error(
+        "{0} answers with a web page, not as a sqfgap server. If this network wants you to sign in, do so in a \
+         browser; if not, check the address"
+    )]
+    WebPage(Url),
+    #[error(
+        "the proxy wants a user name and a password, or refuses those given (407); put them in HTTPS_PROXY and \
+         HTTP_PROXY, as in http://USER:PASSWORD@HOST:PORT"
+    )]
+    ProxyLogin,
+    /// The server said no, and asking again will not help.
+    #[error("{}", .0.message)]
+    Refused(Problem),
+}
+
+impl Failure {
+    /// Only the innermost cause tells a person anything.
+    pub(super) fn of_error(error: &(dyn Error + 'static)) -> Self {
+        let cause = std::iter::successors(Some(error), |&error| error.source()).last().unwrap_or(error);
+        Self::Temporary(inline(&cause.to_string()))
+    }
+
+    /// Of a request to `server` that got no answer.
+    pub(super) fn of_transport(error: &reqwest::Error, server: &Url, timeout: Duration) -> Self {
+        match Self::of_error(error) {
+            _ if error.is_timeout() => Self::Temporary(format!("no answer within {} s", timeout.as_secs_f64())),
+            // The libraries tell these causes apart by their texts alone. In this one, the other end speaks plain HTTP.
+            Self::Temporary(cause) if cause.contains("InvalidContentType") => Self::NotSqfgap(server.clone()),
+            Self::Temporary(cause) if cause.contains("proxy authorization required") => Self::ProxyLogin,
+            Self::Temporary(cause) if cause.contains("tunnel error: unsuccessful") => {
+                Self::Temporary("the proxy does not connect to the server".to_owned())
+            }
+            Self::Temporary(cause) if cause.contains("certificate") => Self::Temporary(format!(
+                "{cause}. Check the address and this computer's clock, and whether this network wants you to sign in. \
+                 If the server or a proxy has a certificate authority of its own, name that one's file in SSL_CERT_FILE"
+            )),
+            failure => failure,
+        }
+    }
+
+    /// Of an answer that is not the sqfgap server's, and so comes from something on the way.
+    pub(super) fn of_foreign_answer(status: StatusCode) -> Self {
+        Self::Temporary(match status {
+            StatusCode::PAYLOAD_TOO_LARGE => {
+                "a proxy refuses it as too large (413); please tell the project's administrator".to_owned()
+            }
+            StatusCode::NETWORK_AUTHENTICATION_REQUIRED => {
+                "this network wants you to sign in (511); do so in a browser".to_owned()
+            }
+            _ => format!("the answer ({status}) is not one of the sqfgap server's"),
+        })
+    }
+}
