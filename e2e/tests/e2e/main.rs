@@ -16,3 +16,4 @@ mod manners;
 mod network;
 mod refusals;
 mod stored;
+mod volunteer;

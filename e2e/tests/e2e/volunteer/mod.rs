@@ -1,0 +1,7 @@
+//! The volunteer's client on a bad day, and what it sends on a good one.
+
+mod proxies;
+mod recovery;
+mod restarts;
+mod traces;
+mod yielding;
