@@ -117,6 +117,33 @@ fn units() {
     println!("  longest task {longest:.1} s, {:.2}% of the whole", 100.0 * longest / whole);
 }
 
+/// Runs evenly spaced tasks of each kind with and without a trace, in turns, and takes the best of three for each.
+fn traces() {
+    let default_unit = DEFAULT_UNIT_SIZE.to_string();
+    for (engine, from, width, min_length, samples) in [
+        (Engine::Descent, "2e19", &*default_unit, 17, 1),
+        (Engine::Descent, "1e15", "1e15", 15, 20),
+        (Engine::Descent, "1e12", "4e12", 10, 10),
+        (Engine::Sieve, "1e15", "1e11", 12, 10),
+        (Engine::Sieve, "1e12", "1e9", 2, 50),
+    ] {
+        let search = Search::new(range(from, width, min_length), engine, Simd::Auto).unwrap();
+        let mut worker = search.worker();
+        println!("the cost of a trace: {engine}, {width} from {from}, length {min_length}");
+        for (kind, tasks) in search.task_kinds() {
+            let (mut plain, mut traced) = (0.0, 0.0);
+            for task in (0..samples).map(|index| tasks[(2 * index + 1) * tasks.len() / (2 * samples)]) {
+                let turns = [(); 3].map(|()| {
+                    (seconds(|| worker.run(task, &mut || true)), seconds(|| worker.run_traced(task, &mut || true)))
+                });
+                plain += turns.iter().map(|turn| turn.0).fold(f64::INFINITY, f64::min);
+                traced += turns.iter().map(|turn| turn.1).fold(f64::INFINITY, f64::min);
+            }
+            println!("  {kind:8}{:+5.1}%", 100.0 * (traced / plain - 1.0));
+        }
+    }
+}
+
 fn memory() {
     let search = descent(range("9e24", &MAX_UNIT_SIZE.to_string(), 17), Simd::Auto);
     let mut worker = search.worker();
@@ -131,13 +158,14 @@ fn memory() {
 
 fn main() {
     // Memory comes first, because the peak is that of the whole process.
-    let parts: [(&str, fn()); 6] = [
+    let parts: [(&str, fn()); 7] = [
         ("memory", memory),
         ("engines", engines),
         ("threads", threads),
         ("widths", widths),
         ("heights", heights),
         ("units", units),
+        ("traces", traces),
     ];
     let wanted: Vec<String> = std::env::args().skip(1).filter(|argument| !argument.starts_with('-')).collect();
     for (name, part) in parts {

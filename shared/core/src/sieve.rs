@@ -6,6 +6,7 @@
 //!
 //! A task digests its gaps, and every bit of its bitmap.
 
+use std::ops::Range;
 use std::sync::LazyLock;
 
 use crate::digest::Digest;
@@ -13,7 +14,7 @@ use crate::fault::Fault;
 use crate::primes::{PRIME_TABLE_LIMIT, cube_root, primes_between};
 use crate::search::Simd;
 use crate::tasks::{EqualTasks, Findings, RunOptions, TaskList, TaskRunner};
-use crate::{Gap, SearchRange, is_squarefree};
+use crate::{Gap, SearchRange, density, is_squarefree};
 
 /// 32 KB of bits: a segment stays in the first-level cache.
 const SEGMENT_WORDS: usize = 4096;
@@ -26,6 +27,8 @@ const PATTERN_WORDS: usize = 9 * 25 * 49;
 const POLL_STEPS: u64 = 1 << 16;
 
 const KIND: &str = "sieve";
+/// In the digest, the group of a column of the bitmap is its offset in the task.
+const GAPS_GROUP: u64 = u64::MAX;
 
 static PATTERN: LazyLock<Vec<u64>> = LazyLock::new(|| {
     let mut words = vec![0; PATTERN_WORDS];
@@ -48,6 +51,14 @@ impl SievePlan {
         Self { tasks: EqualTasks { range, width: (range.width() / 256).max(repays_listing).min(fits_in_memory) } }
     }
 
+    /// The time on the reference core: for the bitmap, for each task's listing, and for the gaps.
+    pub(crate) fn reference_seconds(&self) -> f64 {
+        let range = self.tasks.range;
+        let listings = self.task_count() as f64 * cube_root(range.to()) as f64;
+        8.1e-11 * range.width() as f64 + 4.7e-9 * listings + 1e-8 * density::expected_gaps(&range)
+    }
+
+    /// The rough time, by which `auto` chooses.
     pub(crate) fn estimated_seconds(&self) -> f64 {
         let range = self.tasks.range;
         range.width() as f64 * 1.5e-10 + self.task_count() as f64 * cube_root(range.to()) as f64 * 1e-8
@@ -85,7 +96,8 @@ impl TaskRunner for &SievePlan {
         let listed = list_large_multiples(base, length, options.fault, keep_going)?;
         let mut struck: Vec<(u64, u64)> =
             primes_between(11, LARGEST_STRUCK_PRIME).map(|p| (p * p, first_multiple(base, p * p))).collect();
-        let mut runs = RunFinder { min_length: self.tasks.range.min_length(), open_length: 0, gaps: Vec::new() };
+        let mut runs =
+            RunFinder { min_length: self.tasks.range.min_length(), open_length: 0, gaps: Vec::new(), sum: 0 };
         let mut pattern_position = (base / 64 % PATTERN_WORDS as u128) as usize;
         let mut segment = [0; SEGMENT_WORDS];
         let mut digest = Digest::default();
@@ -109,20 +121,24 @@ impl TaskRunner for &SievePlan {
             let words = &segment[..(length - start).min(SEGMENT_BITS) as usize / 64];
             runs.scan(base + u128::from(start), words);
             if options.traced {
-                digest.add(start, fold_words(words));
+                (start..).zip(fold_words(words)).for_each(|(group, column)| digest.add(group, column));
             }
         }
-        let mut gaps = runs.finish(base + u128::from(length));
-        gaps.retain(|gap| (from..to).contains(&gap.start));
-        if options.traced {
-            gaps.iter().for_each(|&gap| digest.add_gap(gap));
-        }
+        let (gaps, gap_sum) = runs.finish(base + u128::from(length), from..to);
+        digest.add(GAPS_GROUP, gap_sum);
         Some(Findings { gaps, digest })
     }
 }
 
-fn fold_words(words: &[u64]) -> u64 {
-    words.iter().fold(0, |folded, &word| word.wrapping_add(folded).rotate_left(1))
+/// Lays the words in rows of 8, and folds each column by adding and exclusive-or in turn. With just one of the two it
+/// would be linear, and a counting formula could give it without the bitmap.
+fn fold_words(words: &[u64]) -> [u64; 8] {
+    let (row_pairs, rest) = words.as_chunks::<16>();
+    let last = std::array::from_fn(|index| rest.get(index).copied().unwrap_or(0));
+    let fold = |columns: [u64; 8], rows: &[u64; 16]| {
+        std::array::from_fn(|column| columns[column].wrapping_add(rows[column]) ^ rows[8 + column])
+    };
+    fold(row_pairs.iter().fold([0; 8], fold), &last)
 }
 
 fn copy_pattern(mut words: &mut [u64], position: &mut usize) {
@@ -191,6 +207,12 @@ struct RunFinder {
     /// The length so far of the run that reaches the end of the last word.
     open_length: u32,
     gaps: Vec<Gap>,
+    /// Their [`weight`] in all. It stands for them in the digest: short gaps are too many to hash one by one.
+    sum: u64,
+}
+
+fn weight(gap: Gap) -> u64 {
+    (gap.start as u64).wrapping_mul(gap.length.into())
 }
 
 impl RunFinder {
@@ -222,16 +244,58 @@ impl RunFinder {
 
     fn close(&mut self, end: u128, length: u32) {
         if length >= self.min_length {
-            self.gaps.push(Gap { start: end - u128::from(length), length });
+            let gap = Gap { start: end - u128::from(length), length };
+            self.sum = self.sum.wrapping_add(weight(gap));
+            self.gaps.push(gap);
         }
     }
 
-    /// Follows the run that is still open at `end` to its last member.
-    fn finish(mut self, end: u128) -> Vec<Gap> {
+    /// Follows the run that is still open at `end` to its last member. Gives the gaps that start in `owed`, and their sum.
+    fn finish(mut self, end: u128, owed: Range<u128>) -> (Vec<Gap>, u64) {
         if self.open_length > 0 {
             let beyond = (end..).take_while(|&n| !is_squarefree(n)).count() as u32;
             self.close(end + u128::from(beyond), self.open_length + beyond);
         }
-        self.gaps
+        let above = self.gaps.split_off(self.gaps.partition_point(|gap| gap.start < owed.end));
+        let below = self.gaps.drain(..self.gaps.partition_point(|gap| gap.start < owed.start));
+        let sum = below.chain(above).map(weight).fold(self.sum, u64::wrapping_sub);
+        (self.gaps, sum)
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    /// Against the definition in `docs/algorithms.md`, with the bitmap made the plainest way.
+    #[test]
+    fn the_digest_is_as_defined() {
+        for (from, to, min_length) in [(1, 300_000, 3), (64 * 5000 + 1, 64 * 9096, 1), (123_456_789, 123_458_000, 12)] {
+            let plan = SievePlan::new(SearchRange::new(from, to, min_length).unwrap());
+            let first = (from - 1) / 64;
+            let bits = 64 * first..to + 128;
+            let mut is_struck = vec![false; (bits.end - bits.start) as usize];
+            for square in (2..=bits.end.isqrt()).map(|root| root * root) {
+                let multiples = (bits.start.next_multiple_of(square)..bits.end).step_by(square as usize);
+                multiples.for_each(|n| is_struck[(n - bits.start) as usize] = true);
+            }
+            let is_struck = |n: u128| n > 0 && is_struck[(n - bits.start) as usize];
+            let word = |index: u128| {
+                (0..64).map(|bit| u64::from(index + bit == 0 || is_struck(64 * index + bit)) << bit).sum()
+            };
+            let words: Vec<u64> = (first..to.div_ceil(64)).map(word).collect();
+            let mut digest = Digest::default();
+            for (segment, words) in (0..).zip(words.chunks(4096)) {
+                for column in 0..8 {
+                    let steps = words.iter().skip(column).step_by(8).enumerate();
+                    let step = |sum: u64, (row, &word)| if row % 2 == 0 { sum.wrapping_add(word) } else { sum ^ word };
+                    digest.add((segment << 18) + column as u64, steps.fold(0, step));
+                }
+            }
+            let starts = (from..to).filter(|&n| is_struck(n) && !is_struck(n - 1));
+            let gaps = starts.map(|start| (start as u64, (start..).take_while(|&n| is_struck(n)).count() as u64));
+            digest.add(u64::MAX, gaps.filter(|gap| gap.1 >= min_length.into()).map(|gap| gap.0 * gap.1).sum());
+            assert_eq!(plan.runner(Simd::Baseline).traced(0).digest, digest, "from {from}");
+        }
     }
 }

@@ -233,22 +233,22 @@ impl Table {
     /// Each array is read in a pass of its own, with no branch that waits for the memory, so that cache misses overlap.
     fn matches<'a>(&self, batch: &'a [Placement], least: i64, greatest: i64) -> Vec<(&'a Placement, Entry)> {
         let buckets = self.starts.len() - 1;
-        let mut stretches = Vec::with_capacity(batch.len());
+        let mut spans = Vec::with_capacity(batch.len());
         for placement in batch {
             let (least, greatest) = (least - placement.fraction, greatest - placement.fraction);
             let first = bucket(least, self.shift);
             let end = first + ((greatest >> self.shift) - (least >> self.shift) + 1).min(buckets as i64) as usize;
-            stretches.push((placement, self.starts[first], self.starts[end.min(buckets)]));
+            spans.push((placement, self.starts[first], self.starts[end.min(buckets)]));
             if end > buckets {
-                stretches.push((placement, 0, self.starts[end - buckets]));
+                spans.push((placement, 0, self.starts[end - buckets]));
             }
         }
-        // Nothing uses this sum: reading it brings the stretches into the cache.
-        let ends = stretches.iter().map(|&(_, start, end)| self.taken[start as usize] ^ self.taken[end as usize]);
+        // Nothing uses this sum: reading it brings the spans into the cache.
+        let ends = spans.iter().map(|&(_, start, end)| self.taken[start as usize] ^ self.taken[end as usize]);
         black_box(ends.fold(0, |all, ends| all ^ ends));
 
         let mut found = Vec::new();
-        for (placement, start, end) in stretches {
+        for (placement, start, end) in spans {
             self.scan(start as usize, end as usize, placement.taken, |entry| found.push((placement, entry)));
         }
         let entry = |index: usize| Entry { places: self.places[index], taken: self.taken[index] };
@@ -256,7 +256,7 @@ impl Table {
     }
 
     /// Visits the entries from `index` to `end` that take no member of `taken`. Four are compared at a time, so that a
-    /// short stretch costs no branch that is hard to predict.
+    /// short span costs no branch that is hard to predict.
     fn scan(&self, mut index: usize, end: usize, taken: u16, mut visit: impl FnMut(usize)) {
         const LANES: u64 = 0x0001_0001_0001_0001;
         const TOP_BITS: [u64; 5] = [0, 0x8000, 0x8000_8000, 0x8000_8000_8000, 0x8000 * LANES];

@@ -80,7 +80,7 @@ impl Segment {
         (2 * length + 6 * sieved) as u64
     }
 
-    /// Turns each byte into μ, a stretch between two powers of two at a time.
+    /// Turns each byte into μ, from one power of two to the next at a time.
     fn read_signs(&mut self, mut skipped: u64) {
         let mut rest = &mut self.bytes[..];
         while !rest.is_empty() {

@@ -83,10 +83,10 @@ proptest! {
     #![proptest_config(crate::seeded::config(1, 100))]
 
     #[test]
-    fn every_plan_gives_the_same_count(bits in 4..48u32, a: u64, b: u64, narrowing in 0..30u32, stretch in 1..40u64) {
+    fn every_plan_gives_the_same_count(bits in 4..48u32, a: u64, b: u64, narrowing in 0..30u32, scale in 1..40u64) {
         let from = u128::from(a >> (64 - bits)) + 1;
         let to = from + u128::from(b >> (64 - bits) >> narrowing) + 1;
-        let split = ((to as f64).cbrt() as u64 + 1) * stretch;
+        let split = ((to as f64).cbrt() as u64 + 1) * scale;
         let wanted = (to - from - count_non_squarefree(from, to).unwrap()) as i128;
         prop_assert_eq!(count_by_plan(from, to, split, Tail::Recursion), wanted);
         prop_assert_eq!(count_by_plan(from, to, split * 3, Tail::Windows), wanted);

@@ -90,7 +90,11 @@ impl<B: Backend> Task<'_, B> {
         let remaining = Remaining { anchor_prime: prime, ranks: cut, labels: self.windows.labels - 1 - wild, wild };
         let (first, inverses) = (&memory.roots, &memory.inverses);
         let root = Node { depth: 1, placements: 0..classes.len(), first, stride: 4 * square, inverses, remaining };
-        self.descend(root, &mut memory.levels, &mut memory.tests)
+        self.descend(root, &mut memory.levels, &mut memory.tests)?;
+        if let Some(trace) = &mut self.trace {
+            trace.end_anchor();
+        }
+        Some(())
     }
 
     /// Lists a frame for each hit by a prime from the cut up, and works out the tree's inverses on the way.
@@ -167,11 +171,12 @@ impl<B: Backend> Task<'_, B> {
 
     /// Lists the hits of a square that has at most four or five at each distance. `step` is −1/p² modulo it.
     #[inline(always)]
-    fn list_sparse_hits(&self, anchors: &Anchors, square: u64, step: u64, repeats: &mut Repeats) {
+    fn list_sparse_hits(&mut self, anchors: &Anchors, square: u64, step: u64, repeats: &mut Repeats) {
         let modulus = square as i64 as f64;
         let (reciprocal, step) = (1.0 / modulus, step as i64 as f64);
         let at_anchor = -((anchors.first_multiple % u128::from(square)) as i64 as f64);
-        for skipped in (0..anchors.count).step_by(square as usize) {
+        // Not `step_by`: a square need not fit a `usize`.
+        for skipped in (0..).map(|period| period * square).take_while(|&skipped| skipped < anchors.count) {
             let mut indices = [0; FRAME_TOP as usize + 2];
             for (bit, (slot, classes)) in (0..).zip(indices.iter_mut().zip(&self.windows.classes_with_hole)) {
                 // Below 17 × 2^48 in size, so exact.
@@ -186,6 +191,9 @@ impl<B: Backend> Task<'_, B> {
             let kept = self.simd.keep_below(&indices, anchors.count, &mut hits);
             hits[..kept].iter_mut().for_each(|hit| *hit = anchors.first_frame + *hit * anchors.square);
             repeats.extend(self.simd, &hits[..kept]);
+            if let Some(trace) = &mut self.trace {
+                trace.add_sparse_hits(&hits[..kept]);
+            }
         }
     }
 
@@ -194,6 +202,9 @@ impl<B: Backend> Task<'_, B> {
         for bucket in 0..repeats.bucket_count() {
             for hits in repeats.sift(self.simd, bucket).chunk_by(|a, b| a.0 == b.0) {
                 let frame = hits[0].0;
+                if let Some(trace) = &mut self.trace {
+                    trace.add_coincidence(frame);
+                }
                 if small_squares(frame) >> ANCHOR & 1 == 0 {
                     // n hits on one frame make n − 1 pairs or more, and q1 may cover another hole.
                     let wild = hits.len() as u32 + 2;

@@ -67,7 +67,7 @@ impl Suspects {
     }
 }
 
-/// The gaps that a task has found.
+/// The gaps that a task has found in its stretch, with the shorter ones that may hold a window: the trace has those too.
 pub(super) type Found = BTreeSet<Gap>;
 
 impl<B: Backend> Task<'_, B> {
@@ -112,6 +112,9 @@ impl<B: Backend> Task<'_, B> {
         for &window in self.windows.around_anchor(frame) {
             let uncovered = window & !covered;
             if window & labelled == labelled && uncovered.count_ones() <= remaining.wild {
+                if let Some(trace) = &mut self.trace {
+                    trace.add_near_window(frame);
+                }
                 // Neighbouring windows often lack the same holes.
                 if uncovered & failed != failed && self.are_covered(frame, uncovered, remaining)? {
                     return self.record_gap(frame + u64::from(ANCHOR));
@@ -135,7 +138,7 @@ impl<B: Backend> Task<'_, B> {
         beyond_anchor.map_or(Some(true), |position| self.has_square_factor(position, u64::MAX))
     }
 
-    /// Measures the gap that holds `position`, if any, and keeps it if the stretch holds it.
+    /// Measures the gap that holds `position`, if any, and keeps it if it starts in the stretch.
     #[inline(never)]
     pub(super) fn record_gap(&mut self, position: u64) -> Option<()> {
         let (mut start, mut end) = (position, position);
@@ -147,7 +150,8 @@ impl<B: Backend> Task<'_, B> {
             start -= 1;
         }
         let gap = Gap { start: self.stretch.base + u128::from(start), length: (end - start) as u32 };
-        if self.stretch.range.holds(gap) {
+        if (self.stretch.range.from()..self.stretch.range.to()).contains(&gap.start) && gap.length >= self.windows.holes
+        {
             self.found.insert(gap);
         }
         Some(())

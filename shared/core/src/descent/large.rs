@@ -61,7 +61,12 @@ impl<B: Backend> Task<'_, B> {
                 self.list_by_prime(segment, repeats)?;
                 self.list_by_cofactor(segment, repeats)?;
                 for bucket in 0..repeats.bucket_count() {
-                    for &(low, high) in repeats.sift(self.simd, bucket) {
+                    let pairs = repeats.sift(self.simd, bucket);
+                    if let Some(trace) = &mut self.trace {
+                        // Stand-ins lie within reach of a cell's start.
+                        trace.add_pairs(pairs, |low, high| low < high && low % (1 << CELL_BITS) > reach);
+                    }
+                    for &(low, high) in pairs {
                         // One of the two may be a stand-in.
                         if (1..=reach).contains(&(high - low)) {
                             self.record_gap(low)?;
@@ -90,7 +95,7 @@ impl<B: Backend> Task<'_, B> {
             let (squares, next) = (&mut squares[..primes.len()], &mut next[..primes.len()]);
             for ((square, next), &prime) in squares.iter_mut().zip(&mut *next).zip(primes) {
                 *square = u64::from(prime) * u64::from(prime);
-                let nearest = round_to_integer(first_float / f64::from(prime as i32).powi(2));
+                let nearest = round_to_integer(first_float / (f64::from(prime as i32) * f64::from(prime as i32)));
                 let distance = (nearest as u64).wrapping_mul(*square).wrapping_sub(first_low);
                 *next = segment.start.wrapping_add(distance).wrapping_add(*square & (distance as i64 >> 63) as u64);
             }

@@ -10,8 +10,10 @@ use super::confirm::{MAX_SUSPECTS, Remaining, Suspect, Suspects};
 use super::count::{BLOCK, Block, Counter, Gauge, Lanes, MAX_SURVIVORS, Steps, Stored};
 use super::fraction::{LANE_ERROR, LaneMap, SIGN_BIAS, SQUARES};
 use super::stretch::Residue;
+use super::trace::Trace;
 use super::window::{each_bit, small_squares};
 use super::{TREE, Task};
+use crate::digest::mix;
 use crate::simd::{Backend, MAX_LANES, Splat};
 
 /// Frames of one progression after which the fractions are worked out afresh, to keep their error small.
@@ -48,6 +50,8 @@ struct Parent<V> {
 #[derive(Clone, Copy)]
 struct Vector<'a> {
     batch: Batch<'a>,
+    /// For singles, the rank of each one's newest label.
+    newest_ranks: Option<&'a [u16]>,
     skipped: u64,
     index: usize,
 }
@@ -108,21 +112,28 @@ impl<B: Backend> Leaf<B> {
         let terms = task.stretch.frames.div_ceil(batch.stride);
         (0..terms)
             .step_by(RUN as usize)
-            .try_for_each(|term| self.test_run(task, batch, term * batch.stride, RUN.min(terms - term), 0))
+            .try_for_each(|term| self.test_run(task, batch, term * batch.stride, RUN.min(terms - term), None))
     }
 
     /// Tests lone frames, whose newest labels are among the primes counted.
-    pub(super) fn test_singles(&mut self, task: &mut Task<B>, batch: Batch) -> Option<()> {
-        self.test_run(task, batch, 0, 1, 1)
+    pub(super) fn test_singles(&mut self, task: &mut Task<B>, batch: Batch, newest_ranks: &[u16]) -> Option<()> {
+        self.test_run(task, batch, 0, 1, Some(newest_ranks))
     }
 
-    fn test_run(&mut self, task: &mut Task<B>, batch: Batch, skipped: u64, terms: u64, own_hits: u16) -> Option<()> {
+    fn test_run(
+        &mut self,
+        task: &mut Task<B>,
+        batch: Batch,
+        skipped: u64,
+        terms: u64,
+        newest_ranks: Option<&[u16]>,
+    ) -> Option<()> {
         let simd = task.simd;
         simd.enter(
             #[inline(always)]
             move || {
                 self.begin(simd, batch, skipped);
-                self.add_case(None, batch.stride, terms, batch.remaining, own_hits);
+                self.add_case(None, batch.stride, terms, batch.remaining, newest_ranks.is_some().into());
                 self.first_terms[0] = Stored::default();
                 let margins = Margins::new(simd, Steps::loss(terms as usize));
                 let residues = &task.stretch.residues[batch.remaining.counted_ranks()];
@@ -137,7 +148,7 @@ impl<B: Backend> Leaf<B> {
                         #[inline(always)]
                         |residue, _| margins.gauge(simd, residue, &tops, spreads),
                     );
-                    let vector = Vector { batch, skipped, index };
+                    let vector = Vector { batch, newest_ranks, skipped, index };
                     self.count_to_end(task, vector, block.first)?;
                     self.sift(task, vector)?;
                 }
@@ -190,7 +201,7 @@ impl<B: Backend> Leaf<B> {
                     for (parent, residue) in self.parents.iter_mut().zip(&task.stretch.residues[counted.clone()]) {
                         parent.gauge = margins.gauge(simd, residue, &tops, spreads);
                     }
-                    let vector = Vector { batch: parents, skipped: 0, index };
+                    let vector = Vector { batch: parents, newest_ranks: None, skipped: 0, index };
                     let live = task.fault.thin(TREE, live_lanes(index, B::LANES, parents.shapes.len()).into()) as u32;
                     for number in 0..self.cases.len() {
                         let case = &self.cases[number];
@@ -266,9 +277,10 @@ impl<B: Backend> Leaf<B> {
 
     /// Passes on the survivors that can still fill a window once the multiples of 9 and 25 are in view.
     #[inline(always)]
-    fn sift(&mut self, task: &mut Task<B>, Vector { batch, skipped, index }: Vector) -> Option<()> {
+    fn sift(&mut self, task: &mut Task<B>, Vector { batch, newest_ranks, skipped, index }: Vector) -> Option<()> {
         let (holes, frames) = (task.windows.holes, task.stretch.frames);
         let mut len = self.suspects.len;
+        let sample_bound = task.trace.as_ref().map_or(0, Trace::sample_bound);
         for (survivors, hits) in self.counter.take_survivors() {
             let number = usize::from(survivors.case);
             let (case, first_terms) = (&self.cases[number], &self.first_terms[number]);
@@ -285,6 +297,15 @@ impl<B: Backend> Leaf<B> {
                 len += usize::from(
                     (shape.labelled & small == 0) & (shape.filled(small) + unplaced >= holes) & (frame < frames),
                 );
+                if mix(frame) <= sample_bound
+                    && frame < frames
+                    && let Some(trace) = &mut task.trace
+                {
+                    // Singles are counted against the primes of a whole batch, but only those below their own matter.
+                    let ranks = newest_ranks.map_or(case.remaining.ranks, |ranks| ranks[index].into());
+                    let squares = &task.stretch.residues[Remaining { ranks, ..case.remaining }.counted_ranks()];
+                    trace.offer_term(frame, extent.bits(), squares, case.remaining.labels as usize - 1);
+                }
             }
         }
         self.suspects.len = len;

@@ -20,6 +20,7 @@ mod singles;
 mod stretch;
 #[cfg(test)]
 mod tests;
+mod trace;
 mod tree;
 mod tuning;
 mod window;
@@ -34,11 +35,11 @@ use partners::PartnerTable;
 use placements::Placements;
 use repeats::Repeats;
 use stretch::Stretch;
+use trace::Trace;
 use tuning::Thresholds;
-pub(crate) use tuning::estimated_seconds;
+pub(crate) use tuning::{estimated_seconds, reference_seconds};
 use window::Windows;
 
-use crate::digest::Digest;
 use crate::fault::Fault;
 use crate::primes::prime_list;
 use crate::search::Simd;
@@ -58,6 +59,7 @@ const PAIRS: &str = "pairs";
 const LISTING: &str = "listing";
 
 /// What one task does in its stretch.
+#[derive(Debug)]
 enum Work {
     /// The anchor primes of these ranks.
     Anchors(Range<usize>),
@@ -203,6 +205,7 @@ impl<B: Backend> TaskRunner for Worker<'_, B> {
             placements: plan.placements.get_or_init(|| Placements::all(&plan.windows)),
             stretch: &self.stretch,
             found: Found::new(),
+            trace: options.traced.then(|| Trace::new(plan.thresholds.sample_size)),
             fault: options.fault,
             keep_going,
             cycles_to_poll: 0,
@@ -215,11 +218,11 @@ impl<B: Backend> TaskRunner for Worker<'_, B> {
             }
             Work::Segments(segments) => segments.clone().try_for_each(|segment| task.search_segment(segment, repeats)),
         }?;
-        let mut digest = Digest::default();
+        let mut digest = task.trace.map(Trace::finish).unwrap_or_default();
         for &gap in task.found.iter().filter(|&&gap| options.traced && plan.owing_task(gap) == Some(number)) {
             digest.add_gap(gap);
         }
-        Some(Findings { gaps: task.found.into_iter().collect(), digest })
+        Some(Findings { gaps: task.found.into_iter().filter(|&gap| range.holds(gap)).collect(), digest })
     }
 }
 
@@ -233,6 +236,7 @@ struct Task<'a, B: Backend> {
     placements: &'a [Placements],
     stretch: &'a Stretch,
     found: Found,
+    trace: Option<Trace>,
     fault: Fault,
     keep_going: &'a mut dyn FnMut() -> bool,
     cycles_to_poll: usize,

@@ -17,6 +17,8 @@ pub(super) struct Singles {
     first: Positions,
     shapes: [Shape; BATCH],
     extents: [Extent; BATCH],
+    /// The rank of each one's newest label.
+    ranks: [u16; BATCH],
     len: usize,
     /// The slots chosen for one prime, with room to write a few too many.
     chosen: [u16; BATCH + 8],
@@ -24,7 +26,14 @@ pub(super) struct Singles {
 
 impl Singles {
     pub(super) fn new() -> Self {
-        Self { first: [0; _], shapes: [Shape::default(); _], extents: [Extent::default(); _], len: 0, chosen: [0; _] }
+        Self {
+            first: [0; _],
+            shapes: [Shape::default(); _],
+            extents: [Extent::default(); _],
+            ranks: [0; _],
+            len: 0,
+            chosen: [0; _],
+        }
     }
 
     /// Tests the children that the primes of `ranks` give the slots. `parents` holds each slot's parent frames, with
@@ -53,7 +62,7 @@ impl Singles {
             }
             simd.enter(
                 #[inline(always)]
-                || self.add_chosen(count, parents, slots, map, terms),
+                || self.add_chosen(count, rank, parents, slots, map, terms),
             );
         }
         self.flush(task, parents.remaining.after(ranks.end), leaf)?;
@@ -89,9 +98,12 @@ impl Singles {
     }
 
     #[inline(always)]
-    fn add_chosen(&mut self, count: usize, parents: Batch, slots: &Slots, map: Map, terms: u64) {
+    fn add_chosen(&mut self, count: usize, rank: usize, parents: Batch, slots: &Slots, map: Map, terms: u64) {
         let (chosen, added) = (&self.chosen[..count], self.len..self.len + count);
-        for (first, &slot) in self.first[added.clone()].iter_mut().zip(chosen) {
+        for ((first, newest), &slot) in
+            self.first[added.clone()].iter_mut().zip(&mut self.ranks[added.clone()]).zip(chosen)
+        {
+            *newest = rank as u16;
             let slot = usize::from(slot) % BATCH;
             // The few that were chosen in error land just past the stretch.
             *first = slots.parent[slot] + map.apply(slots.hole[slot]).min(terms) * parents.stride;
@@ -117,6 +129,7 @@ impl Singles {
                 stride: 0,
                 remaining,
             },
+            &self.ranks[..len],
         )
     }
 }

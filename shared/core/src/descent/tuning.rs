@@ -1,10 +1,13 @@
-//! Every choice that trades one cost of the descent against another. None of them changes what is found.
+//! Every choice that trades one cost of the descent against another. None of them changes which gaps are found.
 //!
-//! The thresholds use only integers and exactly rounded float operations, so that every computer cuts the same tasks.
+//! Most of them define the plan's tasks and digests, though, and other values would make another plan. Only
+//! `LANES_PER_FRAME` and those for singles are free. The thresholds use only integers and exactly rounded float
+//! operations (no `powi`, `powf` or `ln`), so that every computer cuts the same tasks.
 
 use super::fraction::SQUARES;
 use super::large::LARGEST_WHEEL_PRIME;
 use super::partners::MAX_ANCHOR_PRIME;
+use super::window::Windows;
 use crate::primes::{PRIME_TABLE_LIMIT, cube_root};
 use crate::{SearchRange, density};
 
@@ -43,6 +46,11 @@ pub(super) const ENOUGH_SINGLES: usize = 256;
 /// Singles are picked out with a branch if under this many slots in 2^16 get one, and with a table otherwise.
 pub(super) const RARE_SINGLES: u16 = 400;
 
+/// A task's trace samples one term for every so many integers up to the largest anchor, within these limits. A larger
+/// sample sees rarer faults, but the tasks of a narrow stretch are too short to pay for it.
+const INTEGERS_PER_SAMPLED_TERM: u64 = 1024;
+const SAMPLE_SIZES: [u64; 2] = [128, 1024];
+
 /// A stretch is cut into about this many tasks, so that 64 threads end together, unless they would be shorter than this.
 const TASKS_PER_STRETCH: f64 = 1000.0;
 const LEAST_TASK_NANOSECONDS: f64 = 1e6;
@@ -59,6 +67,7 @@ pub(super) struct Thresholds {
     pub(super) cut_scale: f64,
     pub(super) least_cut: u64,
     pub(super) cut_gain: usize,
+    pub(super) sample_size: usize,
 }
 
 impl Thresholds {
@@ -80,6 +89,7 @@ impl Thresholds {
             cut_scale: CUT_SCALE,
             least_cut: LEAST_CUT,
             cut_gain: CUT_GAIN,
+            sample_size: (largest_anchor / INTEGERS_PER_SAMPLED_TERM).clamp(SAMPLE_SIZES[0], SAMPLE_SIZES[1]) as usize,
         }
     }
 
@@ -93,7 +103,7 @@ impl Thresholds {
     /// A model of an anchor prime's cost, fitted to timings and good to a factor of 2.
     pub(super) fn anchor_nanoseconds(&self, rank: usize, prime: u64) -> f64 {
         let width = self.stretch_width as f64;
-        let with_cut = 20.0 * (cube_root((self.stretch_width / (prime * prime)).into()) as f64).powi(2);
+        let with_cut = 20.0 * cube_root((self.stretch_width / (prime * prime)).into()).pow(2) as f64;
         let without_cut = 0.09 * width.sqrt() * width.sqrt().sqrt().sqrt().sqrt() / (1.0 + prime as f64 / 700.0);
         15_000.0 + 2.0 * rank as f64 + with_cut.min(without_cut)
     }
@@ -112,18 +122,36 @@ pub(super) fn square_tail(prime: u64) -> f64 {
     1.0 / (prime as f64 * (0.7 * f64::from(prime.ilog2()) + 1.3))
 }
 
-/// About the share of positions that are listed as multiples of squares above the largest anchor.
+/// About the fraction of positions that are listed as multiples of squares above the largest anchor.
 pub(super) fn listed_density(largest_anchor: u64) -> f64 {
     0.95 * square_tail(largest_anchor)
 }
 
-/// The descent's time on one recent core, fitted to timings: its tables, its tasks, and its exact tests.
+/// The descent's rough time, by which `auto` chooses: its tables, its tasks, and its exact tests.
 pub(crate) fn estimated_seconds(range: SearchRange) -> f64 {
-    let stretch = Thresholds::new(range, super::window::Windows::new(range.min_length()).labels).stretch_width;
+    let stretch = Thresholds::new(range, Windows::new(range.min_length()).labels).stretch_width;
     let (width, height_root) = (range.width() as f64, cube_root(range.to()) as f64);
     // Some hundreds of windows lack only their wild label for each that is a gap.
     let exact_tests = 300.0 * density::at_least(range.min_length().min(16)) * width;
     0.02 + 5e-9 * height_root
         + 7e-10 * width / cube_root(stretch.into()) as f64
         + exact_tests * (2e-6 + 5e-12 * height_root)
+}
+
+/// The descent's time on the reference core. It is fitted to `docs/figures.md`, and to ratios measured for the other
+/// lengths and heights.
+pub(crate) fn reference_seconds(range: SearchRange) -> f64 {
+    /// Against a minimum length of 17, for 10 to 18.
+    const LENGTH_FACTORS: [f64; 9] = [7.0, 5.5, 3.3, 3.3, 2.0, 1.15, 1.15, 1.0, 0.7];
+    let Thresholds { stretch_width, largest_anchor, segment_width, .. } =
+        Thresholds::new(range, Windows::new(range.min_length()).labels);
+    let (width, height_root) = (range.width() as f64, cube_root(range.to()) as f64);
+    let factor = LENGTH_FACTORS[range.min_length().min(18) as usize - 10];
+    let search = factor * 722.0 * (stretch_width as f64 / 1e18).powf(0.64);
+    // High up, every segment visits many primes and cofactors that have no multiple in it.
+    let further_visits = (2.0 * height_root - (LISTED_SCALE * largest_anchor) as f64).max(0.0);
+    let listing = 9e-10 * further_visits * stretch_width.div_ceil(segment_width) as f64;
+    let exact_tests = density::at_least(range.min_length().min(16)) * width * (6e-4 + 3e-9 * height_root);
+    let tables = 0.02 + 5e-9 * height_root;
+    tables + (search + listing) * width / stretch_width as f64 + exact_tests
 }

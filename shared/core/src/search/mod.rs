@@ -12,6 +12,8 @@
 mod options;
 mod plan;
 mod share;
+#[cfg(test)]
+mod tests;
 mod unit;
 
 use std::sync::atomic::{AtomicU64, Ordering};

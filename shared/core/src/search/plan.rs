@@ -77,6 +77,9 @@ impl Plan {
 
     /// The time that the reference core takes.
     pub(super) fn reference_seconds(self, range: SearchRange) -> f64 {
-        self.rough_seconds(range)
+        match self {
+            Self::Descent1 => descent::reference_seconds(range),
+            Self::Sieve1 => SievePlan::new(range).reference_seconds(),
+        }
     }
 }

@@ -1,5 +1,6 @@
 //! The engines through the public API: against trial division, and against the published tables.
 
+mod traces;
 mod units;
 
 use proptest::prelude::*;

@@ -101,6 +101,24 @@ fn every_share_of_a_wide_range_has_every_kind_of_task_in_proportion() {
     }
 }
 
+#[test]
+fn work_agrees_with_the_times_measured_on_the_reference_core() {
+    for (plan, range, seconds) in [
+        (Plan::Descent1, range("1", "5e15", 14), 53.0),
+        (Plan::Descent1, range("1e15", "1e15", 15), 9.3),
+        (Plan::Descent1, range("1", "1.2587e17", 15), 235.0),
+        (Plan::Descent1, range("1e18", "1e15", 17), 8.8),
+        (Plan::Descent1, range("1e19", "1e16", 17), 37.0),
+        (Plan::Descent1, range("1e18", "1e18", 17), 722.0),
+        (Plan::Descent1, range("2e19", "4e18", 17), 29.0 * 60.0),
+        (Plan::Sieve1, range("1e15", "1e15", 15), 23.0 * 3600.0),
+        (Plan::Sieve1, range("1e19", "1e16", 17), 9.3 * 86_400.0),
+    ] {
+        let modelled = Unit::new(range, None, plan).unwrap().work() * 3600.0;
+        assert!((modelled / seconds - 1.0).abs() < 0.1, "{modelled} s for {plan} on {range:?}");
+    }
+}
+
 proptest! {
     #![proptest_config(seeded(40))]
 

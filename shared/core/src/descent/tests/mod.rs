@@ -1,5 +1,6 @@
 //! The descent against the sieve, on every back end, with the thresholds pushed until the rare paths run.
 
+mod definition;
 mod owing;
 mod planting;
 
@@ -52,21 +53,21 @@ fn sieve(range: SearchRange) -> Vec<Gap> {
     Search::new(range, Engine::Sieve, Simd::Auto).unwrap().run(1)
 }
 
-/// A range of `width` that holds `start`: at its first integer, at its last, or `share` of the way in.
+/// A range of `width` that holds `start`: at its first integer, at its last, or `fraction` of the way in.
 #[derive(Clone, Copy, Debug)]
 struct Surround {
     width: u128,
-    share: f64,
+    fraction: f64,
 }
 
 impl Surround {
     fn any(most_bits: u32) -> impl Strategy<Value = Self> {
         let width = (0..most_bits).prop_flat_map(|bits| 1u128 << bits..2 << bits);
-        (width, prop_oneof![Just(0.0), Just(1.0), 0.0..1.0]).prop_map(|(width, share)| Self { width, share })
+        (width, prop_oneof![Just(0.0), Just(1.0), 0.0..1.0]).prop_map(|(width, fraction)| Self { width, fraction })
     }
 
     fn around(self, start: u128, min_length: u32) -> SearchRange {
-        let from = start.saturating_sub(((self.width - 1) as f64 * self.share) as u128).max(1);
+        let from = start.saturating_sub(((self.width - 1) as f64 * self.fraction) as u128).max(1);
         SearchRange::new(from, (from + self.width).min(crate::SEARCH_LIMIT), min_length).unwrap()
     }
 }
@@ -196,7 +197,7 @@ proptest! {
     fn the_descent_equals_the_sieve_near_the_limit(
         planted in planted(prop::collection::vec(23..2000u64, 2), crate::SEARCH_LIMIT / 10 * 9..crate::SEARCH_LIMIT),
     ) {
-        let range = Surround { width: 1 << 16, share: 0.5 }.around(planted.gap.start, planted.gap.length);
+        let range = Surround { width: 1 << 16, fraction: 0.5 }.around(planted.gap.start, planted.gap.length);
         let gaps = sieve(range);
         prop_assert!(!gaps.is_empty());
         prop_assert_eq!(&descend(range, usual(range)), &gaps);
@@ -209,7 +210,7 @@ proptest! {
 fn a_cofactor_of_one_is_listed_by_prime_and_by_cofactor() {
     let (root, other) = (28_349_989u64, 59);
     let gap = gap_around(u128::from(root).pow(2)).unwrap();
-    let range = Surround { width: 100_000, share: 0.3 }.around(gap.start, 10);
+    let range = Surround { width: 100_000, fraction: 0.3 }.around(gap.start, 10);
     assert_eq!(sieve(range), [gap]);
     assert!(cube_root(range.to()) < root && root < PRIME_TABLE_LIMIT);
     for (largest_anchor, largest_listed) in [(other - 1, root - 1), (other - 1, root), (other, root)] {
@@ -277,7 +278,7 @@ proptest! {
         surround in Surround::any(30),
         choices in TreeChoices::any(),
     ) {
-        let range = Surround { share: 1.0, ..surround }.around(planted.gap.start, planted.gap.length);
+        let range = Surround { fraction: 1.0, ..surround }.around(planted.gap.start, planted.gap.length);
         let plan = DescentPlan::with_thresholds(range, Thresholds { largest_anchor: planted.labels[1], ..choices.apply(range) });
         let mut worker = Worker::new(&plan, Baseline);
         worker.stretch.frames = (planted.member(1) - u128::from(ANCHOR) - worker.stretch.base) as u64 + 1;
