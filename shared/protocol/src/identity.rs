@@ -20,12 +20,16 @@ pub struct ServerInfo {
     pub version: String,
     /// The oldest client that is given work.
     pub min_client_version: Option<String>,
+    /// Names the server's database, in 32 random hexadecimal digits, whatever its address. Anyone can repeat it, so it
+    /// is no reason to send a key. The first release has none.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub id: Option<String>,
 }
 
 impl ServerInfo {
     /// Describes a server.
     pub fn new(version: impl Into<String>, min_client_version: Option<String>) -> Self {
-        Self { service: SERVICE.to_owned(), version: version.into(), min_client_version }
+        Self { service: SERVICE.to_owned(), version: version.into(), min_client_version, id: None }
     }
 
     /// Whether this came from a sqfgap server, and not from another service with a similar reply.

@@ -57,12 +57,15 @@ pub struct LeaseRequest {
     /// What the client can search. The first release does not say: it takes intervals, and sends no trace.
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub accepts: Option<Accepts>,
+    /// Tells this process from any other with the same computer id: random, below 2^53, and new at each start.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub run: Option<u64>,
 }
 
 impl LeaseRequest {
     /// Makes a request that does not say what it `accepts`.
     pub fn new(computer: Computer, client_version: impl Into<String>, holding: Vec<LeaseId>) -> Self {
-        Self { computer, client_version: client_version.into(), holding, accepts: None }
+        Self { computer, client_version: client_version.into(), holding, accepts: None, run: None }
     }
 }
 
@@ -77,14 +80,18 @@ pub struct LeaseReply {
     pub no_work: Option<NoWork>,
     /// The volunteer's credit so far.
     pub credit: Credit,
+    /// A later process has spoken with this computer id, so two copies of one state folder are running. This one
+    /// takes a new id, and leaves its leases to the other.
+    #[serde(default, skip_serializing_if = "std::ops::Not::not")]
+    pub cloned: bool,
 }
 
 impl LeaseReply {
     /// Makes a reply.
     pub fn new(offer: Result<Lease, NoWork>, credit: Credit) -> Self {
         match offer {
-            Ok(lease) => Self { lease: Some(lease), no_work: None, credit },
-            Err(no_work) => Self { lease: None, no_work: Some(no_work), credit },
+            Ok(lease) => Self { lease: Some(lease), no_work: None, credit, cloned: false },
+            Err(no_work) => Self { lease: None, no_work: Some(no_work), credit, cloned: false },
         }
     }
 }
@@ -175,10 +182,11 @@ pub enum NoWorkReason {
     /// The volunteer has sent wrong results, and gets less work.
     Probation,
     /// The units that are left are of a kind or a plan that this client does not accept, or need a trace.
-    NeedsNewerClient,
+    NeedsNewerClient = 8,
     /// A reason from a later release.
+    // It must stand last, and keep the number that it was released with.
     #[serde(other)]
-    Unknown,
+    Unknown = 7,
 }
 
 /// Renews a lease. It also revives one that has expired, unless its unit has gone to others.
@@ -189,12 +197,15 @@ pub struct Heartbeat {
     /// The fraction of the unit that is done, from 0 to 1.
     #[serde(default)]
     pub progress: f64,
+    /// Tells this process from any other with the same computer id: random, below 2^53, and new at each start.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub run: Option<u64>,
 }
 
 impl Heartbeat {
     /// Reports `progress`.
     pub fn new(progress: f64) -> Self {
-        Self { progress }
+        Self { progress, run: None }
     }
 }
 
@@ -207,12 +218,16 @@ pub struct LeaseStatus {
     pub lease: LeaseId,
     /// Its state.
     pub state: LeaseState,
+    /// A later process has spoken with this computer id, so two copies of one state folder are running. This one
+    /// takes a new id, and leaves its leases to the other.
+    #[serde(default, skip_serializing_if = "std::ops::Not::not")]
+    pub cloned: bool,
 }
 
 impl LeaseStatus {
     /// Describes a lease's state.
     pub fn new(lease: LeaseId, state: LeaseState) -> Self {
-        Self { lease, state }
+        Self { lease, state, cloned: false }
     }
 }
 
@@ -254,6 +269,8 @@ mod tests {
     fn the_first_releases_messages_are_written_as_they_were() {
         let request = json!({"computer": {"id": "a", "name": "b"}, "client_version": "0.1.0", "holding": []});
         assert_eq!(json!(LeaseRequest::new(Computer::new("a", "b"), "0.1.0", Vec::new())), request);
+        assert_eq!(json!(Heartbeat::new(0.5)), json!({"progress": 0.5}));
+        assert_eq!(json!(LeaseStatus::new(LeaseId(7), LeaseState::Gone)), json!({"lease": 7, "state": "gone"}));
         let json = json!({"id": 7, "unit": {"from": "1", "to": "100", "min_length": 3}, "heartbeat_seconds": 60});
         let lease: Lease = serde_json::from_str(&json.to_string()).unwrap();
         assert_eq!((json!(lease), lease.to_unit().unwrap().plan()), (json, Plan::Sieve1));

@@ -8,6 +8,7 @@
 //! | `POST` [`paths::VOLUNTEERS`] | [`NameRequest`] | [`Volunteer`]: registers the key |
 //! | `GET` [`paths::ME`] | | [`Volunteer`] |
 //! | `PATCH` [`paths::ME`] | [`NameRequest`] | [`Volunteer`]: renames |
+//! | `POST` [`paths::COMPUTERS`] | [`Computer`] | [`Computer`]: names it. The first release answers `not_found`. |
 //! | `POST` [`paths::LEASES`] | [`LeaseRequest`] | [`LeaseReply`] |
 //! | `POST` [`paths::heartbeat`] | [`Heartbeat`] | [`LeaseStatus`] |
 //! | `POST` [`paths::release`] | | [`LeaseStatus`] |
@@ -52,6 +53,8 @@ pub mod paths {
     pub const VOLUNTEERS: &str = "api/v1/volunteers";
     /// The volunteer who owns the key.
     pub const ME: &str = "api/v1/me";
+    /// Names one of the volunteer's computers.
+    pub const COMPUTERS: &str = "api/v1/computers";
     /// Asks for work.
     pub const LEASES: &str = "api/v1/leases";
 
