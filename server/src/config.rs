@@ -5,10 +5,11 @@ use std::num::NonZeroU32;
 
 use clap::{Args, value_parser};
 use semver::Version;
+use sqfgap_core::search::Unit;
 use url::Url;
 
 use crate::store::Database;
-use crate::time::Millis;
+use crate::time::{HOUR, Millis};
 
 #[derive(Args)]
 pub(crate) struct Config {
@@ -52,12 +53,18 @@ pub(crate) struct Config {
     #[arg(value_parser = value_parser!(u32).range(1..))]
     pub(crate) retry_seconds: u32,
 
-    /// The share of one core for checking results; 0 leaves it to another server on the same database
-    #[arg(long, env = "SQFGAP_VALIDATION_CPU", value_name = "SHARE", default_value_t = 1.0, value_parser = share)]
+    /// The cores for checking results, such as 0.5 or 4; 0 leaves it to another server on the same database
+    #[arg(long, env = "SQFGAP_VALIDATION_CPU", value_name = "CORES", default_value_t = 1.0)]
+    #[arg(value_parser = |text: &str| cores(text, 256.0))]
     pub(crate) validation_cpu: f64,
 
-    /// The share of one core for audits; 0 turns them off
-    #[arg(long, env = "SQFGAP_AUDIT_CPU", value_name = "SHARE", default_value_t = 0.1, value_parser = share)]
+    /// The longest unit, in seconds, that the server searches itself to check a result that has no trace
+    #[arg(long, env = "SQFGAP_SEARCH_SECONDS", value_name = "N", default_value_t = 30)]
+    pub(crate) search_seconds: u32,
+
+    /// The part of one core for audits; 0 turns them off
+    #[arg(long, env = "SQFGAP_AUDIT_CPU", value_name = "CORES", default_value_t = 0.1)]
+    #[arg(value_parser = |text: &str| cores(text, 1.0))]
     pub(crate) audit_cpu: f64,
 
     /// The seconds of searching that one audit may spend
@@ -94,7 +101,13 @@ impl Config {
 
     /// When a lease issued at `issued_at` expires, if it is renewed now.
     pub(crate) fn lease_expiry(&self, issued_at: Millis, now: Millis) -> Millis {
-        (now + i64::from(self.lease_seconds) * 1000).min(issued_at + i64::from(self.max_lease_hours) * 3_600_000)
+        (now + i64::from(self.lease_seconds) * 1000).min(issued_at + i64::from(self.max_lease_hours) * HOUR)
+    }
+
+    /// When a lease on `unit` that is issued now stops keeping others from it. Only a very slow computer needs so long.
+    pub(crate) fn lease_due(&self, unit: &Unit, now: Millis) -> Millis {
+        let allowed = (6000 * i64::from(self.lease_seconds)).max((24.0 * unit.work() * HOUR as f64) as Millis);
+        now + allowed.min(i64::from(self.max_lease_hours) * HOUR)
     }
 
     /// The sub-path, such as `/sqfgap`, or nothing.
@@ -114,7 +127,7 @@ fn public_url(text: &str) -> Result<Url, &'static str> {
     url.ok_or("expected an address such as https://example.org/sqfgap")
 }
 
-fn share(text: &str) -> Result<f64, &'static str> {
-    let usable = |share: &f64| *share == 0.0 || (0.001..=1.0).contains(share);
-    text.parse().ok().filter(usable).ok_or("expected 0, or a number from 0.001 to 1")
+fn cores(text: &str, most: f64) -> Result<f64, String> {
+    let usable = |cores: &f64| *cores == 0.0 || (0.001..=most).contains(cores);
+    text.parse().ok().filter(usable).ok_or_else(|| format!("expected 0, or a number from 0.001 to {most}"))
 }

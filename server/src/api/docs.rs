@@ -48,7 +48,7 @@ pub(super) fn router(mut description: openapi::OpenApi, config: &Config) -> Rout
         .content("application/json", Content::new(Some(Ref::from_schema_name("ErrorReply"))))
         .build();
     for path in description.paths.paths.values_mut() {
-        for operation in [&mut path.get, &mut path.post, &mut path.patch].into_iter().flatten() {
+        for operation in [&mut path.get, &mut path.post, &mut path.patch, &mut path.delete].into_iter().flatten() {
             operation.responses.responses.insert("default".to_owned(), error.clone().into());
         }
     }

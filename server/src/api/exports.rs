@@ -11,8 +11,9 @@ use utoipa::{IntoParams, ToSchema};
 use crate::app::App;
 use crate::error::{Error, Result};
 use crate::export::tables::Format;
+use crate::export::units::Selection;
 use crate::export::{bfiles, tables, units};
-use crate::http::extract::{Path, Query, QueryNumber};
+use crate::http::extract::{Admin, Path, Query, QueryNumber};
 use crate::store::imported_ranges::Source;
 
 #[derive(Clone, Copy, Deserialize, ToSchema)]
@@ -88,11 +89,20 @@ pub(super) async fn export_ranges(
     Ok(table("ranges", extension, selection.bom, |format| tables::ranges(app.store.clone(), sources, format)))
 }
 
-/// Export finished units, one a line, with their gaps, counts and checksums
+/// Export verified and imported units, one a line, with their gaps, counts and checksums
 #[utoipa::path(get, path = "/api/v1/export/units.jsonl", tag = "public",
     responses((status = OK, body = String, content_type = "application/jsonl")))]
 pub(super) async fn export_units(State(app): State<App>) -> Result<Response> {
-    Ok(download("units.jsonl", "application/jsonl", units::all(app.store.clone()).await?))
+    Ok(download("units.jsonl", "application/jsonl", units::all(app.store.clone(), Selection::Public).await?))
+}
+
+/// Export all finished units, verified or not
+///
+/// The gaps of an unverified unit are secret: whoever gets this file can copy them.
+#[utoipa::path(get, path = "/api/v1/export/all-units.jsonl", tag = "admin", security(("admin_token" = [])),
+    responses((status = OK, body = String, content_type = "application/jsonl")))]
+pub(super) async fn export_all_units(State(app): State<App>, _: Admin) -> Result<Response> {
+    Ok(download("all-units.jsonl", "application/jsonl", units::all(app.store.clone(), Selection::All).await?))
 }
 
 /// The b-file of OEIS A051681: the first gap of length exactly n

@@ -20,26 +20,49 @@ use crate::store::gaps::FoundGap;
 use crate::store::{self, volunteers};
 use crate::time::{now, timestamp};
 
-/// How far the search has got without a hole: every integer below each position is covered, at some minimum length.
+/// How far the search has got without a hole: every integer below each position is covered.
 #[derive(Serialize, ToSchema)]
 struct Frontier {
     /// By verified units.
     verified: Decimal,
-    /// By units with a valid result.
+    /// By units with a result that counts.
     searched: Decimal,
     /// By verified units and imported ranges.
     published: Decimal,
 }
 
+const FRONTIER_LEVELS: [&[Level]; 3] = [&[Level::Verified], &[Level::Searched], &[Level::Verified, Level::Published]];
+
+/// For each position of a frontier, the length from which on it holds. It says nothing of shorter gaps.
+#[derive(Serialize, ToSchema)]
+struct FrontierLengths {
+    verified: Option<u32>,
+    searched: Option<u32>,
+    published: Option<u32>,
+}
+
+#[derive(Serialize, ToSchema)]
+struct FrontierOfLength {
+    min_length: u32,
+    #[serde(flatten)]
+    frontier: Frontier,
+}
+
 #[derive(Serialize, ToSchema)]
 pub(super) struct Status {
+    /// The furthest at any minimum length.
     frontier: Frontier,
-    /// The integers in units with a valid result, verified or not.
+    /// The minimum lengths of `frontier`: null where nothing is covered.
+    frontier_min_length: FrontierLengths,
+    /// The frontier for each minimum length that has been searched, ascending.
+    frontiers: Vec<FrontierOfLength>,
+    /// The integers in units with a result that counts, verified or not.
     searched: Decimal,
     /// The integers in verified units.
     verified: Decimal,
     units_searched: i64,
     units_verified: i64,
+    /// Those that are public.
     gaps: i64,
     volunteers: i64,
     /// Those heard from in the last ten minutes.
@@ -56,13 +79,27 @@ pub(super) async fn status(State(app): State<App>) -> Result<Json<Status>> {
     // Read first, so that when it is 0 the totals hold every result that was acknowledged before the request.
     let unchecked_results = store::results::count_unchecked(db).await?;
     let ranges = store::ranges::all(db).await?;
-    let mut frontiers = Frontiers::default();
+    let (mut search, lengths) = (Frontiers::default(), store::coverage::min_lengths(db).await?);
+    let mut frontiers = Vec::new();
+    for &min_length in &lengths {
+        let mut ends = [Decimal(1); 3];
+        for (end, levels) in ends.iter_mut().zip(FRONTIER_LEVELS) {
+            *end = search.find(db, levels, min_length).await?.into();
+        }
+        let [verified, searched, published] = ends;
+        frontiers.push(FrontierOfLength { min_length, frontier: Frontier { verified, searched, published } });
+    }
+    let mut furthest = [None; 3];
+    for (furthest, levels) in furthest.iter_mut().zip(FRONTIER_LEVELS) {
+        *furthest = search.furthest(db, levels, &lengths).await?;
+    }
+    let [verified, searched, published] = furthest.map(|found| Decimal(found.map_or(1, |(end, _)| end)));
+    let frontier = Frontier { verified, searched, published };
+    let [verified, searched, published] = furthest.map(|found| found.map(|(_, length)| length));
     Ok(Json(Status {
-        frontier: Frontier {
-            verified: frontiers.find(db, &[Level::Verified], u32::MAX).await?.into(),
-            searched: frontiers.find(db, &[Level::Searched], u32::MAX).await?.into(),
-            published: frontiers.find(db, &[Level::Verified, Level::Published], u32::MAX).await?.into(),
-        },
+        frontier,
+        frontier_min_length: FrontierLengths { verified, searched, published },
+        frontiers,
         searched: Decimal(ranges.iter().map(|range| range.searched).sum()),
         verified: Decimal(ranges.iter().map(|range| range.verified).sum()),
         units_searched: ranges.iter().map(|range| range.units_searched).sum(),

@@ -8,17 +8,20 @@ use sqfgap_protocol::Decimal;
 use tokio::task::spawn_blocking;
 use utoipa::{IntoParams, ToSchema};
 
+use super::paging::Paging;
 use crate::app::{App, certificate};
 use crate::error::{Error, Result};
 use crate::export::tables::RangeRow;
-use crate::http::extract::{Admin, Json, Query, Upload};
+use crate::http::extract::{Admin, Json, Path, Query, Upload};
 use crate::import::contents::{Added, Import};
 use crate::import::dates::{self, DateOrder};
 use crate::import::{sheet, units};
+use crate::rules;
 use crate::rules::identity::checked_name;
 use crate::store::gap_credits::{CreditKind, GapCredit};
 use crate::store::imported_ranges::Source;
-use crate::time::{self, now};
+use crate::store::imports::{self, ImportKind, ImportRow};
+use crate::time::{self, now, timestamp};
 
 #[derive(Serialize, ToSchema)]
 pub(super) struct ImportReport {
@@ -26,7 +29,7 @@ pub(super) struct ImportReport {
     dry_run: bool,
     #[serde(flatten)]
     added: Added,
-    /// What was read in one way where the sender may have meant another.
+    /// What was read in one way where the sender may have meant another, and what they may not expect.
     notes: Vec<String>,
     /// In a dry run, each range as it was read.
     #[serde(skip_serializing_if = "Option::is_none")]
@@ -43,6 +46,8 @@ pub(super) struct SheetOptions {
     /// How to read a date such as 03/04/2005.
     #[param(inline)]
     date_order: Option<DateOrder>,
+    /// Take the rows of another server's own search for verified, which its export of ranges cannot say.
+    vouch: Option<bool>,
     /// Check the file and report, but store nothing.
     dry_run: Option<bool>,
 }
@@ -58,45 +63,137 @@ pub(super) struct SheetOptions {
 pub(super) async fn import_ranges(
     _: Admin,
     State(app): State<App>,
-    Query(SheetOptions { min_length, date_order, dry_run }): Query<SheetOptions>,
+    Query(SheetOptions { min_length, date_order, vouch, dry_run }): Query<SheetOptions>,
     upload: Upload,
 ) -> Result<Json<ImportReport>> {
     let options = sheet::Options { min_length, date_order };
-    let sheet = spawn_blocking(move || sheet::read(&{ upload }.bytes, options, time::day(now()))).await??;
-    report(&app, Import::new(Source::Admin, sheet.ranges, Vec::new()), dry_run, sheet.notes).await
+    let mut sheet = spawn_blocking(move || sheet::read(&{ upload }.bytes, options, time::day(now()))).await??;
+    for range in &mut sheet.ranges {
+        range.is_verified |= vouch.unwrap_or(false);
+    }
+    report(&app, Import::new(Source::Admin, ImportKind::Sheet, sheet.ranges, Vec::new()), dry_run, sheet.notes).await
 }
 
 #[derive(Deserialize, IntoParams)]
 #[serde(deny_unknown_fields)]
 #[into_params(parameter_in = Query)]
 pub(super) struct UnitOptions {
+    /// Take every unit for verified, on the admin's word.
+    vouch: Option<bool>,
     /// Check the file and report, but store nothing.
     dry_run: Option<bool>,
 }
 
-/// Import another server's export of units, as published ranges with their gaps
+/// Import another server's export of units, with their gaps
 ///
-/// Every checksum and every gap is checked. All units are stored, or none.
+/// Every checksum and every gap is checked. All units are stored, or none. Only verified ones count as published.
 #[utoipa::path(post, path = "/api/v1/units/import", tag = "admin", security(("admin_token" = [])),
     params(UnitOptions), request_body(content = String, content_type = "text/plain"),
     responses((status = OK, body = ImportReport)))]
 pub(super) async fn import_units(
     _: Admin,
     State(app): State<App>,
-    Query(UnitOptions { dry_run }): Query<UnitOptions>,
+    Query(UnitOptions { vouch, dry_run }): Query<UnitOptions>,
     upload: Upload,
 ) -> Result<Json<ImportReport>> {
-    let import = spawn_blocking(move || units::read(&{ upload }.bytes, Source::Admin)).await??;
+    let import =
+        spawn_blocking(move || units::read(&{ upload }.bytes, Source::Admin, vouch.unwrap_or(false))).await??;
     if import.ranges.is_empty() {
         return Err(Error::invalid("the body holds no units: send a file from api/v1/export/units.jsonl"));
     }
     report(&app, import, dry_run, Vec::new()).await
 }
 
-async fn report(app: &App, import: Import, dry_run: Option<bool>, notes: Vec<String>) -> Result<Json<ImportReport>> {
+async fn report(
+    app: &App,
+    import: Import,
+    dry_run: Option<bool>,
+    mut notes: Vec<String>,
+) -> Result<Json<ImportReport>> {
     let dry_run = dry_run.unwrap_or(false);
     let ranges = dry_run.then(|| import.ranges.iter().map(RangeRow::from).collect());
-    Ok(Json(ImportReport { dry_run, added: import.run(&app.store, dry_run).await?, notes, ranges }))
+    let (unverified, all) = (import.ranges.iter().filter(|range| !range.is_verified).count(), import.ranges.len());
+    if unverified > 0 {
+        notes.push(format!(
+            "nothing shows that {unverified} of the {all} were verified, so those make no record published: if you \
+             trust them, send the file with vouch=true"
+        ));
+    }
+    let added = import.run(&app.store, dry_run).await?;
+    notes.extend(withdrawal(&added));
+    Ok(Json(ImportReport { dry_run, added, notes, ranges }))
+}
+
+fn withdrawal(added: &Added) -> Option<String> {
+    (added.withdrawn > 0)
+        .then(|| format!("imported ranges that lack a new gap are withdrawn: {} in all", added.withdrawn))
+}
+
+/// What one import has brought, and is still its own.
+#[derive(Serialize, ToSchema)]
+pub(super) struct ImportSummary {
+    id: i64,
+    source: Source,
+    kind: ImportKind,
+    created_at: Option<String>,
+    ranges: i64,
+    /// Of those, the ones that cover nothing because they were not verified.
+    unverified_ranges: i64,
+    /// Of those, the ones that cover nothing because they lack a known gap.
+    refuted_ranges: i64,
+    /// How often it names the finder of a gap.
+    credits: i64,
+}
+
+impl From<ImportRow> for ImportSummary {
+    fn from(row: ImportRow) -> Self {
+        let ImportRow { id, source, kind, created_at, ranges, unverified_ranges, refuted_ranges, credits } = row;
+        Self {
+            id,
+            source,
+            kind,
+            created_at: created_at.map(timestamp),
+            ranges,
+            unverified_ranges,
+            refuted_ranges,
+            credits,
+        }
+    }
+}
+
+#[derive(Serialize, ToSchema)]
+pub(super) struct Imports {
+    imports: Vec<ImportSummary>,
+    next: Option<String>,
+}
+
+/// List the imports
+#[utoipa::path(get, path = "/api/v1/imports", tag = "admin", security(("admin_token" = [])),
+    params(Paging), responses((status = OK, body = Imports)))]
+pub(super) async fn list_imports(
+    _: Admin,
+    State(app): State<App>,
+    Query(paging): Query<Paging>,
+) -> Result<Json<Imports>> {
+    let mut found = imports::page(&mut *app.store.read().await?, paging.cursor()?.unwrap_or(0), paging.rows()?).await?;
+    let next = paging.next(&mut found, |import| import.id);
+    Ok(Json(Imports { imports: found.into_iter().map(ImportSummary::from).collect(), next }))
+}
+
+/// Remove an import
+///
+/// Its ranges and its credits go. Its gaps stay, for they have been checked.
+#[utoipa::path(delete, path = "/api/v1/imports/{id}", tag = "admin", security(("admin_token" = [])),
+    params(("id" = i64, Path)), responses((status = OK, body = ImportSummary)))]
+pub(super) async fn remove_import(
+    _: Admin,
+    State(app): State<App>,
+    Path(id): Path<i64>,
+) -> Result<Json<ImportSummary>> {
+    let mut tx = app.store.write().await?;
+    let removed = rules::imports::remove(&mut tx, id).await?;
+    tx.commit().await?;
+    Ok(Json(removed.into()))
 }
 
 #[derive(Deserialize, ToSchema)]
@@ -119,6 +216,9 @@ pub(super) struct AcceptedGap {
     length: u32,
     /// Its certificate, relative to the server's base URL.
     page: String,
+    /// The id by which its credit can be removed.
+    import: Option<i64>,
+    notes: Vec<String>,
 }
 
 /// Add a single gap that was found elsewhere
@@ -140,9 +240,18 @@ pub(super) async fn add_gap(
         finder: checked_name("finder", &finder)?.to_owned(),
         found: found.map_err(|cause| Error::invalid(format!("found {cause}")))?.map(|day| day.to_string()),
     };
-    let import = Import::new(Source::Admin, Vec::new(), vec![(vec![gap], credit)]);
-    let is_new = import.run(&app.store, false).await?.new_gaps > 0;
+    let import = Import::new(Source::Admin, ImportKind::Gap, Vec::new(), vec![(vec![gap], credit)]);
+    let added = import.run(&app.store, false).await?;
     certificate::kept(&app.store, gap).await?;
-    let status = if is_new { StatusCode::CREATED } else { StatusCode::OK };
-    Ok((status, Json(AcceptedGap { start, length, page: format!("gaps/{start}") })))
+    let status = if added.new_gaps > 0 { StatusCode::CREATED } else { StatusCode::OK };
+    Ok((
+        status,
+        Json(AcceptedGap {
+            start,
+            length,
+            page: format!("gaps/{start}"),
+            import: added.import,
+            notes: withdrawal(&added).into_iter().collect(),
+        }),
+    ))
 }

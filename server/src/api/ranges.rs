@@ -2,16 +2,17 @@
 
 use axum::extract::State;
 use axum::http::StatusCode;
-use serde::{Deserialize, Serialize};
-use sqfgap_protocol::Decimal;
+use serde::{Deserialize, Deserializer, Serialize};
+use serde_json::value::RawValue;
+use sqfgap_protocol::{Decimal, PlanName};
 use utoipa::ToSchema;
 
 use super::paging::Paging;
 use crate::app::App;
-use crate::error::Result;
+use crate::error::{Error, Result};
 use crate::http::extract::{Admin, Json, Path, Query};
 use crate::rules;
-use crate::rules::ranges::RangeOptions;
+use crate::rules::cutting::{self, RangeOptions, Shares};
 use crate::store::ranges::{self, RangeState};
 use crate::time::{now, timestamp};
 
@@ -23,12 +24,19 @@ pub(super) struct Range {
     to: Decimal,
     min_length: u32,
     state: RangeState,
+    /// For a range of shares, the width of their nominal slices.
     unit_size: Decimal,
+    /// The number of its units, if they are shares. Such a range covers nothing until all of them are done.
+    shares: Option<i64>,
+    plan: PlanName,
+    /// The work of searching it once, in hours of the reference core.
+    work: f64,
     quorum: i64,
+    trusted_quorum: bool,
     priority: i64,
     created_at: String,
     units: i64,
-    /// The units with a valid result, verified or not.
+    /// The units with a result that counts, verified or not.
     units_searched: i64,
     units_verified: i64,
     /// The integers in the searched units.
@@ -40,16 +48,22 @@ pub(super) struct Range {
     non_squarefree: Option<Decimal>,
 }
 
-impl From<ranges::Range> for Range {
-    fn from(range: ranges::Range) -> Self {
-        Self {
+impl TryFrom<ranges::Range> for Range {
+    type Error = Error;
+
+    fn try_from(range: ranges::Range) -> Result<Self> {
+        Ok(Self {
             id: range.id,
             from: range.from.into(),
             to: range.to.into(),
             min_length: range.min_length,
             state: range.state(),
             unit_size: range.unit_size.into(),
+            shares: range.in_shares.then_some(range.units),
+            plan: range.plan()?.into(),
+            work: cutting::work(range.whole()?, range.plan()?, range.in_shares, range.unit_size),
             quorum: range.quorum,
+            trusted_quorum: range.trusted_quorum,
             priority: range.priority,
             created_at: timestamp(range.created_at),
             units: range.units,
@@ -58,7 +72,7 @@ impl From<ranges::Range> for Range {
             searched: range.searched.into(),
             verified: range.verified.into(),
             non_squarefree: (range.state() == RangeState::Complete).then(|| range.non_squarefree.into()),
-        }
+        })
     }
 }
 
@@ -73,14 +87,14 @@ pub(super) struct Ranges {
 pub(super) async fn list_ranges(State(app): State<App>, Query(paging): Query<Paging>) -> Result<Json<Ranges>> {
     let mut found = ranges::page(&mut *app.store.read().await?, paging.cursor()?.unwrap_or(0), paging.rows()?).await?;
     let next = paging.next(&mut found, |range| range.id);
-    Ok(Json(Ranges { ranges: found.into_iter().map(Range::from).collect(), next }))
+    Ok(Json(Ranges { ranges: found.into_iter().map(Range::try_from).collect::<Result<_>>()?, next }))
 }
 
 /// Show a range
 #[utoipa::path(get, path = "/api/v1/ranges/{id}", tag = "public", params(("id" = i64, Path)),
     responses((status = OK, body = Range)))]
 pub(super) async fn show_range(State(app): State<App>, Path(id): Path<i64>) -> Result<Json<Range>> {
-    Ok(Json(rules::ranges::find(&mut *app.store.read().await?, id).await?.into()))
+    Ok(Json(rules::ranges::find(&mut *app.store.read().await?, id).await?.try_into()?))
 }
 
 /// A range to search.
@@ -97,12 +111,37 @@ pub(super) struct RangeRequest {
     min_length: Option<Decimal>,
     /// The width of a unit, at most 2^62.
     unit_size: Option<Decimal>,
+    /// Cut the range into this many shares of its tasks, and not into intervals. `"auto"` makes each about a core-hour.
+    #[serde(default, deserialize_with = "shares")]
+    #[schema(value_type = Option<SharesInJson>)]
+    shares: Option<Shares>,
+    /// Whether each unit needs a trusted volunteer in its quorum.
+    #[schema(default = false)]
+    trusted_quorum: Option<bool>,
     /// How many volunteers must agree on a unit.
     #[schema(minimum = 1, maximum = 10, default = 2)]
     quorum: Option<u32>,
     /// Ranges of higher priority are given out first.
     #[schema(default = 0)]
     priority: Option<i32>,
+}
+
+#[derive(ToSchema)]
+#[schema(as = Shares)]
+#[serde(untagged)]
+#[expect(dead_code, reason = "it only describes what `shares` reads")]
+enum SharesInJson {
+    Count(u32),
+    Word(String),
+}
+
+fn shares<'de, D: Deserializer<'de>>(deserializer: D) -> Result<Option<Shares>, D::Error> {
+    let Some(json) = Option::<Box<RawValue>>::deserialize(deserializer)? else { return Ok(None) };
+    match serde_json::from_str(json.get()) {
+        Ok(Decimal(count)) => Ok(Some(Shares::Count(count))),
+        Err(_) if json.get().eq_ignore_ascii_case("\"auto\"") => Ok(Some(Shares::Auto)),
+        Err(_) => Err(serde::de::Error::custom("expected a whole number, or \"auto\"")),
+    }
 }
 
 /// Create a range
@@ -118,37 +157,43 @@ pub(super) async fn create_range(
     let options = RangeOptions {
         min_length: request.min_length.map(|length| length.0),
         unit_size: request.unit_size.map(|size| size.0),
+        shares: request.shares,
         quorum: request.quorum,
+        trusted_quorum: request.trusted_quorum.unwrap_or(false),
         priority: request.priority.unwrap_or(0).into(),
     };
-    let new = rules::ranges::prepare(request.from.0, request.to.0, &options)?;
+    let new = cutting::prepare(request.from.0, request.to.0, &options)?;
     let mut tx = app.store.write().await?;
     let range = rules::ranges::create(&mut tx, &new, now()).await?;
     tx.commit().await?;
-    Ok((StatusCode::CREATED, Json(range.into())))
+    Ok((StatusCode::CREATED, Json(range.try_into()?)))
 }
 
 #[derive(Deserialize, ToSchema)]
 #[serde(deny_unknown_fields)]
 pub(super) struct NewPriority {
     /// Ranges of higher priority are given out first.
-    priority: i32,
+    priority: Option<i32>,
+    /// Whether each unit needs a trusted volunteer in its quorum. Verified units without one go out again.
+    trusted_quorum: Option<bool>,
 }
 
-/// Change a range's priority
+/// Change a range's priority, or its need for trusted volunteers
 #[utoipa::path(patch, path = "/api/v1/ranges/{id}", tag = "admin", security(("admin_token" = [])),
     params(("id" = i64, Path)), request_body = NewPriority, responses((status = OK, body = Range)))]
 pub(super) async fn prioritise_range(
     State(app): State<App>,
     _: Admin,
     Path(id): Path<i64>,
-    Json(NewPriority { priority }): Json<NewPriority>,
+    Json(NewPriority { priority, trusted_quorum }): Json<NewPriority>,
 ) -> Result<Json<Range>> {
+    if priority.is_none() && trusted_quorum.is_none() {
+        return Err(Error::invalid("give priority or trusted_quorum"));
+    }
     let mut tx = app.store.write().await?;
-    let range = ranges::Range { priority: priority.into(), ..rules::ranges::find(&mut tx, id).await? };
-    ranges::save_settings(&mut tx, &range).await?;
+    let range = rules::ranges::amend(&mut tx, id, priority.map(i64::from), trusted_quorum).await?;
     tx.commit().await?;
-    Ok(Json(range.into()))
+    Ok(Json(range.try_into()?))
 }
 
 /// Pause a range
@@ -180,5 +225,5 @@ async fn change_setting(app: &App, id: i64, setting: RangeState) -> Result<Json<
     let mut tx = app.store.write().await?;
     let range = rules::ranges::change_setting(&mut tx, id, setting).await?;
     tx.commit().await?;
-    Ok(Json(range.into()))
+    Ok(Json(range.try_into()?))
 }

@@ -2,7 +2,7 @@
 
 use axum::extract::State;
 use serde::Serialize;
-use sqfgap_protocol::Decimal;
+use sqfgap_protocol::{Decimal, PlanName, ShareOf};
 use utoipa::ToSchema;
 
 use super::paging::Paging;
@@ -12,7 +12,7 @@ use crate::http::extract::{Admin, Json, Path, Query};
 use crate::rules::{self, settlement};
 use crate::store::Db;
 use crate::store::leases::{self, Lease, LeasePhase};
-use crate::store::results::{self, CreditState, ResultState, Standing, UnitResult};
+use crate::store::results::{self, CreditState, Evidence, ResultState, Standing, UnitResult};
 use crate::store::units::{self, UnitRow, UnitState};
 use crate::time::{now, timestamp};
 
@@ -23,15 +23,25 @@ const LEASES_SHOWN: i64 = 100;
 pub(super) struct UnitSummary {
     id: i64,
     range: i64,
+    /// For a share, this and `to` are the ends of its nominal slice.
     from: Decimal,
     to: Decimal,
     min_length: u32,
+    plan: PlanName,
+    share: Option<ShareOf>,
+    /// In hours of the reference core.
+    work: f64,
     state: UnitState,
+    /// Whether its gaps are public. Those of a verified unit wait for any result that is on its way without a trace.
+    published: bool,
     /// How many more leases it needs.
     wanted: i64,
     /// The server's own count, once it has checked a result.
     non_squarefree: Option<Decimal>,
     audits: i64,
+    /// The tasks that the server has run, in spot checks and audits.
+    tasks_run: i64,
+    searched_by_server: bool,
 }
 
 impl From<UnitRow> for UnitSummary {
@@ -43,10 +53,16 @@ impl From<UnitRow> for UnitSummary {
             from: span.from().into(),
             to: span.to().into(),
             min_length: span.min_length(),
+            plan: row.unit.plan().into(),
+            share: ShareOf::unit(&row.unit),
+            work: row.unit.work(),
             state: row.state,
+            published: row.is_published(),
             wanted: row.wanted,
             non_squarefree: row.non_squarefree.map(Decimal),
             audits: row.audits,
+            tasks_run: row.tasks_run,
+            searched_by_server: row.own_fingerprint.is_some(),
         }
     }
 }
@@ -59,6 +75,8 @@ struct LeaseSummary {
     state: LeasePhase,
     issued_at: String,
     expires_at: String,
+    /// From then on it keeps nobody else from the unit.
+    due_at: Option<String>,
     /// From 0 to 1, as last reported.
     progress: f64,
 }
@@ -72,6 +90,7 @@ impl From<Lease> for LeaseSummary {
             state: lease.phase,
             issued_at: timestamp(lease.issued_at),
             expires_at: timestamp(lease.expires_at),
+            due_at: lease.due_at.map(timestamp),
             progress: lease.permille as f64 / 1000.0,
         }
     }
@@ -88,15 +107,23 @@ struct ResultSummary {
     /// Why it is wrong.
     fault: Option<String>,
     standing: Standing,
+    evidence: Evidence,
+    /// Whether it counts towards the quorum.
+    counts: bool,
     credit: CreditState,
     non_squarefree: Decimal,
     gap_count: i64,
     checksum: String,
+    /// Tells traces apart, and shows nothing of them.
+    trace_fingerprint: Option<String>,
 }
 
 impl From<UnitResult> for ResultSummary {
     fn from(result: UnitResult) -> Self {
         Self {
+            counts: result.counts(),
+            evidence: result.evidence,
+            trace_fingerprint: result.fingerprint,
             lease: result.lease_id,
             volunteer: result.volunteer_id,
             submitted_at: timestamp(result.submitted_at),
@@ -143,7 +170,7 @@ pub(super) async fn list_units(
     let mut db = app.store.read().await?;
     rules::ranges::find(&mut db, id).await?;
     let mut found = units::page(&mut db, id, paging.cursor()?.unwrap_or(0), paging.rows()?).await?;
-    let next = paging.next(&mut found, |row| row.unit.slice().from());
+    let next = paging.next(&mut found, UnitRow::start);
     Ok(Json(Units { units: found.into_iter().map(UnitSummary::from).collect(), next }))
 }
 
@@ -156,7 +183,8 @@ pub(super) async fn show_unit(State(app): State<App>, _: Admin, Path(id): Path<i
 
 /// Send a unit out again
 ///
-/// Its results keep their credit, as pending, but no longer count towards the quorum. Anyone may be given it.
+/// Its results keep their credit, as pending, but no longer count towards the quorum. Its leases are revoked,
+/// and anyone may be given it.
 #[utoipa::path(post, path = "/api/v1/units/{id}/redo", tag = "admin", security(("admin_token" = [])),
     params(("id" = i64, Path)), responses((status = OK, body = UnitHistory)))]
 pub(super) async fn redo_unit(State(app): State<App>, _: Admin, Path(id): Path<i64>) -> Result<Json<UnitHistory>> {
@@ -164,6 +192,19 @@ pub(super) async fn redo_unit(State(app): State<App>, _: Admin, Path(id): Path<i
     find(&mut tx, id).await?;
     settlement::redo(&mut tx, id, now()).await?;
     let history = history(&mut tx, id).await?;
+    tx.commit().await?;
+    Ok(history)
+}
+
+/// Revoke a lease
+///
+/// Its place is free at once, and its client is told to stop. A result that was finished already is still taken.
+#[utoipa::path(post, path = "/api/v1/leases/{id}/revoke", tag = "admin", security(("admin_token" = [])),
+    params(("id" = i64, Path)), responses((status = OK, body = UnitHistory)))]
+pub(super) async fn revoke_lease(State(app): State<App>, _: Admin, Path(id): Path<i64>) -> Result<Json<UnitHistory>> {
+    let mut tx = app.store.write().await?;
+    let unit_id = rules::leases::revoke(&mut tx, id, now()).await?;
+    let history = history(&mut tx, unit_id).await?;
     tx.commit().await?;
     Ok(history)
 }

@@ -77,6 +77,8 @@ pub(super) struct Account {
     created_at: String,
     credit: Credit,
     banned: bool,
+    /// Whether they can fill the place that a range keeps for a trusted volunteer.
+    trusted: bool,
     wrong_results: i64,
     /// Whether they get one unit at a time, because of wrong results.
     on_probation: bool,
@@ -89,6 +91,7 @@ impl From<volunteers::Volunteer> for Account {
             created_at: timestamp(volunteer.created_at),
             credit: volunteer.credit(),
             banned: volunteer.is_banned(),
+            trusted: volunteer.is_trusted,
             wrong_results: volunteer.wrong_results,
             on_probation: reputation::is_on_probation(&volunteer),
             name: volunteer.name,
@@ -167,25 +170,60 @@ pub(super) async fn rename_volunteer(
 #[utoipa::path(post, path = "/api/v1/volunteers/{id}/ban", tag = "admin", security(("admin_token" = [])),
     params(("id" = i64, Path)), responses((status = OK, body = Account)))]
 pub(super) async fn ban(State(app): State<App>, _: Admin, Path(id): Path<i64>) -> Result<Json<Account>> {
-    set_banned(&app, id, true).await
+    change(&app, id, Change::Ban).await
 }
 
 /// Lift a ban
 ///
-/// Their results count again, unless one has ever been wrong.
+/// Their results count again, but for those that a wrong one has put in doubt.
 #[utoipa::path(post, path = "/api/v1/volunteers/{id}/unban", tag = "admin", security(("admin_token" = [])),
     params(("id" = i64, Path)), responses((status = OK, body = Account)))]
 pub(super) async fn unban(State(app): State<App>, _: Admin, Path(id): Path<i64>) -> Result<Json<Account>> {
-    set_banned(&app, id, false).await
+    change(&app, id, Change::Unban).await
 }
 
-async fn set_banned(app: &App, id: i64, banned: bool) -> Result<Json<Account>> {
+/// Trust a volunteer
+///
+/// They can then complete the quorums of a range that asks for a trusted volunteer. Their results are still checked.
+#[utoipa::path(post, path = "/api/v1/volunteers/{id}/trust", tag = "admin", security(("admin_token" = [])),
+    params(("id" = i64, Path)), responses((status = OK, body = Account)))]
+pub(super) async fn trust(State(app): State<App>, _: Admin, Path(id): Path<i64>) -> Result<Json<Account>> {
+    change(&app, id, Change::Trust(true)).await
+}
+
+/// Stop trusting a volunteer
+///
+/// The units whose quorums rested on that trust go out again.
+#[utoipa::path(post, path = "/api/v1/volunteers/{id}/untrust", tag = "admin", security(("admin_token" = [])),
+    params(("id" = i64, Path)), responses((status = OK, body = Account)))]
+pub(super) async fn untrust(State(app): State<App>, _: Admin, Path(id): Path<i64>) -> Result<Json<Account>> {
+    change(&app, id, Change::Trust(false)).await
+}
+
+/// Lift the doubt that follows a wrong result
+///
+/// Their valid results count again, and their probation ends.
+#[utoipa::path(post, path = "/api/v1/volunteers/{id}/lift-doubt", tag = "admin", security(("admin_token" = [])),
+    params(("id" = i64, Path)), responses((status = OK, body = Account)))]
+pub(super) async fn lift_doubt(State(app): State<App>, _: Admin, Path(id): Path<i64>) -> Result<Json<Account>> {
+    change(&app, id, Change::LiftDoubt).await
+}
+
+enum Change {
+    Ban,
+    Unban,
+    Trust(bool),
+    LiftDoubt,
+}
+
+async fn change(app: &App, id: i64, change: Change) -> Result<Json<Account>> {
     let mut tx = app.store.write().await?;
     let volunteer = find(&mut tx, id).await?;
-    if banned {
-        reputation::ban(&mut tx, &volunteer, now()).await?;
-    } else {
-        reputation::unban(&mut tx, &volunteer).await?;
+    match change {
+        Change::Ban => reputation::ban(&mut tx, &volunteer, now()).await?,
+        Change::Unban => reputation::unban(&mut tx, &volunteer).await?,
+        Change::Trust(trusted) => reputation::set_trusted(&mut tx, &volunteer, trusted).await?,
+        Change::LiftDoubt => reputation::lift_doubt(&mut tx, &volunteer).await?,
     }
     let volunteer = find(&mut tx, id).await?;
     tx.commit().await?;

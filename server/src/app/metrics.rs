@@ -49,7 +49,7 @@ impl Metrics {
             ("unchecked_results", "Results that wait for the validator", store::results::count_unchecked(db).await?),
             ("wrong_results", "Results found wrong", store::volunteers::wrong_results(db).await?),
             ("verified_units", "Units that are verified", verified_units),
-            ("gaps", "Gaps that are known", store::gap_lengths::counts(db).await?.values().sum()),
+            ("gaps", "Gaps that are public", store::gap_lengths::counts(db).await?.values().sum()),
         ];
         let mut registry = Registry::with_prefix("sqfgap");
         registry.register("http_requests", "Requests answered", self.requests.clone());

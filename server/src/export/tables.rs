@@ -69,10 +69,10 @@ impl From<&ImportedRange> for RangeRow {
         Self {
             volunteer: imported.volunteer.clone(),
             computer: imported.computer.clone(),
-            from: Decimal(imported.range.from()),
-            to: Decimal(imported.range.to()),
+            from: Decimal(imported.unit.range().from()),
+            to: Decimal(imported.unit.range().to()),
             completed: imported.completed.map(|day| day.to_string()),
-            min_length: imported.range.min_length(),
+            min_length: imported.unit.range().min_length(),
             source: Source::Admin.as_str(),
         }
     }
@@ -140,7 +140,9 @@ pub(crate) fn ranges(store: Store, sources: Vec<Option<Source>>, format: Format)
                 let whose = source.map_or(Whose::Everyone, Whose::Source);
                 let mut ranges =
                     completed_ranges::page(&mut *store.read().await?, whose, from, PAGE as i64 + 1).await?;
-                let next = ranges.drain(ranges.len().min(PAGE)..).next().map(|range| (range.from, range.id));
+                let next = ranges.drain(ranges.len().min(PAGE)..).next().map(|range| (range.place, range.id));
+                // A row could not say that it covers nothing.
+                ranges.retain(|range| range.share.is_none() && range.refuted_by.is_none() && !range.is_unverified());
                 Ok((ranges.into_iter().map(row).collect(), next))
             }
         })

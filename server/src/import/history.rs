@@ -2,18 +2,15 @@
 
 use sqfgap_core::published::{self, WONG_CREDIT};
 
-use super::contents::Import;
+use super::contents::{Import, interval};
 use super::units::{self, PROJECT_CREDIT};
 use crate::app::certificate;
 use crate::error::Result;
+use crate::rules::history::PROJECT_UNITS;
 use crate::store::gap_credits::{self, CreditKind, GapCredit};
 use crate::store::imported_ranges::{ImportedRange, Source};
+use crate::store::imports::ImportKind;
 use crate::store::{Database, Store};
-
-#[cfg(not(packaged))]
-const PROJECT_UNITS: &[u8] = include_bytes!("../../../data/units.jsonl");
-#[cfg(packaged)]
-const PROJECT_UNITS: &[u8] = include_bytes!("../../units.jsonl");
 
 /// Checks the published history, stores it, and says what was new. A server may be using the database.
 pub(crate) async fn import_history(database: &Database) -> anyhow::Result<String> {
@@ -50,18 +47,20 @@ fn paper() -> Import {
     let bounds = bounds.map(|row| (vec![row.gap], credit(CreditKind::Bound, WONG_CREDIT, Some(row.found))));
     let lists = published::gap_lists().map(|list| (list.gaps, credit(CreditKind::Listed, "L. Marmet et al.", None)));
     let range = |row: published::CompletedRange| ImportedRange {
-        range: row.range,
+        unit: interval(row.range),
         volunteer: row.volunteer.to_owned(),
         computer: row.computer.to_owned(),
         completed: row.completed.parse().ok(),
-        unit: None,
+        is_verified: true,
+        line: None,
     };
     let ranges = published::completed_ranges().into_iter().map(range).collect();
-    Import::new(Source::Paper, ranges, firsts.chain(bounds).chain(lists).collect())
+    Import::new(Source::Paper, ImportKind::History, ranges, firsts.chain(bounds).chain(lists).collect())
 }
 
 fn project() -> Result<Import> {
-    let mut import = units::read(PROJECT_UNITS, Source::Project)?;
+    let mut import = units::read(PROJECT_UNITS.as_bytes(), Source::Project, true)?;
+    import.kind = ImportKind::History;
     let credit =
         GapCredit { kind: CreditKind::Bound, source: Source::Project, finder: PROJECT_CREDIT.into(), found: None };
     import.gaps.push((published::best_bounds().iter().map(|bound| bound.gap).collect(), credit));

@@ -4,10 +4,11 @@ use jiff::civil::Date;
 use sqfgap_core::{RangeError, SearchRange, parse_number};
 use sqfgap_protocol::check_name;
 
+use super::contents::interval;
 use super::dates::{self, DateError, DateOrder};
 use super::table::{self, Row, quoted};
 use crate::error::{Error, Result};
-use crate::store::imported_ranges::ImportedRange;
+use crate::store::imported_ranges::{ImportedRange, Source};
 
 const MAX_ROWS: usize = 10_000;
 /// A refusal lists this many bad rows, so that one round of mending is usually enough.
@@ -36,6 +37,7 @@ enum Column {
     To,
     Completed,
     MinLength,
+    Source,
 }
 
 impl Column {
@@ -48,6 +50,7 @@ impl Column {
             "to" => Some(Self::To),
             "completed" | "date" => Some(Self::Completed),
             "minlength" | "minimumlength" => Some(Self::MinLength),
+            "source" => Some(Self::Source),
             _ => None,
         }
     }
@@ -60,6 +63,7 @@ impl Column {
             Self::To => "to",
             Self::Completed => "completed",
             Self::MinLength => "min_length",
+            Self::Source => "source",
         }
     }
 }
@@ -123,7 +127,8 @@ pub(crate) fn read(bytes: &[u8], options: Options, today: Date) -> Result<Sheet>
 /// A row of sums would pass for a range that nobody searched.
 fn is_total(row: &ImportedRange, above: &[ImportedRange]) -> bool {
     let is_sum = |end: fn(&SearchRange) -> u128| {
-        above.iter().try_fold(end(&row.range), |rest, other| rest.checked_sub(end(&other.range))) == Some(0)
+        above.iter().try_fold(end(&row.unit.range()), |rest, other| rest.checked_sub(end(&other.unit.range())))
+            == Some(0)
     };
     let is_named_so = matches!(row.volunteer.to_lowercase().trim_end_matches([':', 's']), "total" | "sum");
     is_named_so || (above.len() > 1 && is_sum(|range| range.from()) && is_sum(|range| range.to()))
@@ -176,7 +181,7 @@ impl RowReader {
         let min_length = self.value(row, Column::MinLength, length)?.or(self.options.min_length);
         let range = SearchRange::new(from, to, min_length.ok_or_else(|| missing(Column::MinLength))?);
         Ok(ImportedRange {
-            range: range.map_err(|error| match error {
+            unit: range.map(interval).map_err(|error| match error {
                 RangeError::Empty(end) if end >= 100_000_000_000 && end.is_multiple_of(10) => format!(
                     "the range is empty, because from and to are both {}; if a spreadsheet has rounded their digits \
                      away, format both columns as text and enter them again",
@@ -187,7 +192,9 @@ impl RowReader {
             volunteer: self.value(row, Column::Volunteer, name)?.ok_or_else(|| missing(Column::Volunteer))?,
             computer: self.value(row, Column::Computer, name)?.unwrap_or_default(),
             completed: self.value(row, Column::Completed, |text| self.date(text))?,
-            unit: None,
+            // A server exports its own ranges whether they are verified or not.
+            is_verified: !self.text(row, Column::Source).eq_ignore_ascii_case(Source::key(None)),
+            line: None,
         })
     }
 
@@ -247,11 +254,12 @@ mod tests {
     #[test]
     fn every_way_of_saving_gives_the_same_ranges() {
         let row = |volunteer: &str, computer: &str, from, to, completed| ImportedRange {
-            range: SearchRange::new(from, to, 15).unwrap(),
+            unit: interval(SearchRange::new(from, to, 15).unwrap()),
             volunteer: volunteer.to_owned(),
             computer: computer.to_owned(),
             completed: Some(completed),
-            unit: None,
+            is_verified: true,
+            line: None,
         };
         let expected = [
             row("Zoë", "Gus's beast", 150_000_000_000_000, (1 << 53) + 1, date(1999, 12, 20)),

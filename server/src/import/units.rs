@@ -1,68 +1,83 @@
 //! Reads the export of units, of this server or another.
 
+use std::collections::BTreeSet;
+
 use serde::Deserialize;
-use sqfgap_core::search::{Plan, Unit};
+use sqfgap_core::search::{Plan, Share, Unit};
 use sqfgap_core::{Gap, SearchRange};
 use sqfgap_protocol::check_name;
 
-use super::contents::Import;
+use super::contents::{Import, interval};
 use super::table::{self, quoted};
 use crate::error::{Error, Result};
-use crate::export::units::{FORMAT, UnitLine};
+use crate::export::units::{INTERVAL_FORMAT, SHARE_FORMAT, UNVERIFIED_INTERVAL_FORMAT, UnitLine};
 use crate::rules::check;
 use crate::store::gap_credits::{CreditKind, GapCredit};
 use crate::store::imported_ranges::{ImportedRange, Source};
+use crate::store::imports::ImportKind;
 
 /// Whom the gaps of [`Source::Project`] are credited to.
 pub(crate) const PROJECT_CREDIT: &str = "the sqfgap project";
 
 const MAX_UNITS: usize = 10_000;
 
-/// Reads a unit from each line, and makes the checks that need no arithmetic.
-pub(crate) fn read(bytes: &[u8], source: Source) -> Result<Import> {
-    let mut import = Import::new(source, Vec::new(), Vec::new());
+/// Reads a unit from each line, and makes the checks that need no arithmetic. If `vouched`, all pass for verified.
+pub(crate) fn read(bytes: &[u8], source: Source, vouched: bool) -> Result<Import> {
+    let mut import = Import::new(source, ImportKind::Units, Vec::new(), Vec::new());
     for (index, line) in table::decode(bytes)?.0.lines().enumerate().filter(|(_, line)| !line.trim().is_empty()) {
         if import.ranges.len() == MAX_UNITS {
             return Err(Error::invalid(format!("the file has too many units: send at most {MAX_UNITS} at a time")));
         }
-        let (range, unit, gaps) = unit(line).map_err(|cause| Error::invalid(format!("line {}: {cause}", index + 1)))?;
+        let (mut range, gaps) = unit(line).map_err(|cause| Error::invalid(format!("line {}: {cause}", index + 1)))?;
         let finder = if source == Source::Project { PROJECT_CREDIT } else { &range.volunteer };
         let found = range.completed.map(|day| day.to_string());
-        import.units.push((unit, gaps.clone()));
+        range.is_verified |= vouched;
+        import.units.push((range.unit, gaps.clone()));
         import.gaps.push((gaps, GapCredit { kind: CreditKind::Listed, source, finder: finder.to_owned(), found }));
         import.ranges.push(range);
     }
     Ok(import)
 }
 
-fn unit(line: &str) -> Result<(ImportedRange, Unit, Vec<Gap>), Box<dyn std::error::Error>> {
+fn unit(line: &str) -> Result<(ImportedRange, Vec<Gap>), Box<dyn std::error::Error>> {
     #[derive(Deserialize)]
     struct Versioned {
         format: String,
     }
     let unreadable = |error: serde_json::Error| format!("it is not a unit as this server exports them: {error}");
     let Versioned { format } = serde_json::from_str(line).map_err(unreadable)?;
-    if format != FORMAT {
-        return Err(format!("its format is {}, and this server reads {FORMAT:?}", quoted(&format)).into());
+    let formats = [INTERVAL_FORMAT, UNVERIFIED_INTERVAL_FORMAT, SHARE_FORMAT];
+    if !formats.contains(&format.as_str()) {
+        return Err(format!("its format is {}, and this server reads {}", quoted(&format), formats.join(", ")).into());
     }
-    let unit: UnitLine = serde_json::from_str(line).map_err(unreadable)?;
-    let range = SearchRange::new(unit.from.0, unit.to.0, unit.min_length)?;
-    let submitted = check::Submitted {
-        unit: Unit::new(range, None, Plan::cheapest(range))?,
-        non_squarefree: unit.non_squarefree.0,
-        gaps: unit.gaps.iter().map(|&gap| gap.into()).collect(),
-        checksum: unit.checksum.clone(),
-        known_gaps: Vec::new(),
-        known_count: None,
+    let line: UnitLine = serde_json::from_str(line).map_err(unreadable)?;
+    let range = SearchRange::new(line.from.0, line.to.0, line.min_length)?;
+    let unit = match (format == SHARE_FORMAT, line.plan.zip(line.share)) {
+        (false, _) => interval(range),
+        (true, None) => return Err("a share must name its plan and its number".into()),
+        (true, Some((plan, share))) => {
+            Unit::new(range, Some(Share::new(share.index, share.count)?), Plan::try_from(plan)?)?
+        }
     };
-    check::fault_of_form(&submitted).map_or(Ok(()), Err)?;
-    let search = unit.searches.first().ok_or("it names nobody who searched it")?;
+    let gaps: Vec<Gap> = line.gaps.iter().map(|&gap| gap.into()).collect();
+    if let Some(fault) = check::fault_of_form(&unit, line.non_squarefree.0, &gaps, &line.checksum) {
+        return Err(fault.into());
+    }
+    let search = line.searches.first().ok_or("it names nobody who searched it")?;
     let imported = ImportedRange {
-        range,
+        unit,
         volunteer: check_name(&search.volunteer)?.to_owned(),
         computer: check_name(&search.computer)?.to_owned(),
         completed: Some(search.date.parse().map_err(|_| format!("{} is not a date", quoted(&search.date)))?),
-        unit: Some(serde_json::to_string(&unit)?),
+        is_verified: is_verified(&line),
+        line: Some(serde_json::to_string(&line)?),
     };
-    Ok((imported, submitted.unit, submitted.gaps))
+    Ok((imported, gaps))
+}
+
+/// A line that does not say is taken for verified if two volunteers agree on it.
+fn is_verified(line: &UnitLine) -> bool {
+    let volunteers: BTreeSet<_> = line.searches.iter().map(|search| &search.volunteer).collect();
+    line.format != UNVERIFIED_INTERVAL_FORMAT
+        && line.checked.as_ref().map_or(volunteers.len() > 1, |checked| checked.verified)
 }

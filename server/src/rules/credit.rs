@@ -1,5 +1,6 @@
 //! The one place where a volunteer's credit changes.
 
+use super::reputation;
 use crate::error::{Error, Result};
 use crate::store::results::{CreditChange, CreditState};
 use crate::store::volunteers::{self, Volunteer, Volunteers};
@@ -20,6 +21,7 @@ pub(super) async fn change(db: &mut Db, volunteers: &mut Volunteers, changes: &[
         }
         if change.earned() > 0 {
             volunteer.clean_streak += 1;
+            volunteer.clean_work = volunteer.clean_work.saturating_add(reputation::microseconds(&unit));
         }
     }
     let is_changed = |volunteer: &&Volunteer| changes.iter().any(|change| change.volunteer_id == volunteer.id);

@@ -1,14 +1,15 @@
-//! The life of a lease after it is issued: heartbeats, release and expiry.
+//! The life of a lease after it is issued: heartbeats, release, expiry, falling due and being revoked.
 
-use sqfgap_protocol::{ErrorCode, LeaseId, LeaseState};
+use sqfgap_protocol::{Accepts, ErrorCode, LeaseId, LeaseState};
 
 use super::batch::{BatchedRequest, Call};
+use super::supply::Taker;
 use super::{ranges, scheduling, settlement};
 use crate::config::Config;
 use crate::error::{Error, Result};
 use crate::store::leases::{self, Lease, LeasePhase, LeasedUnit, Renewal};
 use crate::store::ranges::RangeState;
-use crate::store::results::{self, Standing};
+use crate::store::results;
 use crate::store::units::{self, UnitState};
 use crate::store::{Db, computers};
 use crate::time::Millis;
@@ -69,8 +70,8 @@ impl BatchedRequest for Renew {
             replies.push(match found.map(|found| (found.lease.phase, found.lease)) {
                 Err(refusal) => Err(refusal),
                 Ok((LeasePhase::Active, _)) => Ok(LeaseState::Active),
-                Ok((LeasePhase::Submitted, _)) => Ok(LeaseState::Finished),
-                Ok((LeasePhase::Released, _)) => Ok(LeaseState::Gone),
+                Ok((LeasePhase::Submitted | LeasePhase::Superseded, _)) => Ok(LeaseState::Finished),
+                Ok((LeasePhase::Released | LeasePhase::Revoked, _)) => Ok(LeaseState::Gone),
                 Ok((LeasePhase::Expired | LeasePhase::Withdrawn, lease)) => {
                     Ok(revive(db, config, call, &lease, now).await?)
                 }
@@ -91,8 +92,7 @@ async fn revive(
     let (volunteer, renewal) = (call.volunteer, call.request.renewal(config, lease, now));
     let unit = units::get(db, lease.unit_id).await?.ok_or_else(|| Error::missing("unit", lease.unit_id))?;
     let results = results::of_units(db, &[unit.id]).await?;
-    let answered =
-        results.iter().any(|result| result.volunteer_id == volunteer.id && result.standing != Standing::Retired);
+    let answered = results.iter().any(|result| result.volunteer_id == volunteer.id && result.is_current());
     if unit.state == UnitState::Verified || answered {
         return Ok(LeaseState::Finished);
     }
@@ -105,8 +105,9 @@ async fn revive(
         return Ok(LeaseState::Active);
     }
     let load = leases::loads(db, &[volunteer.id]).await?.remove(&volunteer.id).unwrap_or_default();
-    let can_revive = unit.wanted > 0
-        && !unit.holders.0.contains(&volunteer.id)
+    let accepts = Accepts::all();
+    let taker = Taker { config, volunteer, accepts: lease.is_traced().then_some(&accepts) };
+    let can_revive = taker.obstacle(&unit).is_none()
         && renewal.expires_at > now
         && scheduling::refusal(config, volunteer, load, held.len(), now).is_none();
     if !can_revive {
@@ -127,7 +128,11 @@ impl BatchedRequest for Release {
         for found in find_each(db, batch, |release| release.0).await? {
             replies.push(match found {
                 Err(refusal) => Err(refusal),
-                Ok(LeasedUnit { lease, .. }) if lease.phase == LeasePhase::Submitted => Ok(LeaseState::Finished),
+                Ok(LeasedUnit { lease, .. })
+                    if matches!(lease.phase, LeasePhase::Submitted | LeasePhase::Superseded) =>
+                {
+                    Ok(LeaseState::Finished)
+                }
                 Ok(LeasedUnit { lease, .. }) => {
                     released.push(lease);
                     Ok(LeaseState::Gone)
@@ -135,14 +140,40 @@ impl BatchedRequest for Release {
             });
         }
         end(db, &released, LeasePhase::Released, now).await?;
+        leases::forget_released_before(db, &released).await?;
         Ok(replies)
     }
 }
 
-/// Ends up to `limit` overdue leases.
+/// Ends up to `limit` leases that have run out.
 pub(crate) async fn expire(db: &mut Db, limit: i64, now: Millis) -> Result<()> {
-    let overdue = leases::overdue(db, now, limit).await?;
-    end(db, &overdue, LeasePhase::Expired, now).await
+    let expired = leases::expired(db, now, limit).await?;
+    end(db, &expired, LeasePhase::Expired, now).await
+}
+
+/// Gives an extra lease to the units of up to `limit` leases that have been held too long. The holders may go on.
+pub(crate) async fn note_overdue(db: &mut Db, limit: i64, now: Millis) -> Result<()> {
+    let overdue = leases::fallen_due(db, now, limit).await?;
+    let (ids, unit_ids): (Vec<_>, Vec<_>) = overdue.iter().map(|lease| (lease.id, lease.unit_id)).unzip();
+    leases::mark_overdue(db, &ids).await?;
+    settlement::settle(db, &unit_ids, now).await
+}
+
+/// Frees a lease's place, and returns its unit's id. The client is told to stop; a finished result is still taken.
+pub(crate) async fn revoke(db: &mut Db, id: i64, now: Millis) -> Result<i64> {
+    let found = leases::with_ids(db, &[id]).await?.remove(&id);
+    let lease = found.ok_or_else(|| Error::not_found(format!("there is no lease {id}")))?.lease;
+    let unit_id = lease.unit_id;
+    match lease.phase {
+        LeasePhase::Submitted | LeasePhase::Superseded => {
+            let message = format!("lease {id} has ended in a result: to discount that, redo unit {unit_id}");
+            return Err(Error::new(ErrorCode::Conflict, message));
+        }
+        LeasePhase::Released | LeasePhase::Revoked => {}
+        LeasePhase::Active | LeasePhase::Expired | LeasePhase::Withdrawn => leases::revoke(db, &[lease], now).await?,
+    }
+    settlement::settle(db, &[unit_id], now).await?;
+    Ok(unit_id)
 }
 
 /// Their units go out again.

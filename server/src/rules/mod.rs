@@ -2,11 +2,16 @@
 //!
 //! Those that change anything are given a write transaction, during which nothing else changes the database.
 
+pub(crate) mod audit;
 pub(crate) mod batch;
 pub(crate) mod check;
 mod credit;
+pub(crate) mod cutting;
+mod evidence;
 pub(crate) mod gaps;
+pub(crate) mod history;
 pub(crate) mod identity;
+pub(crate) mod imports;
 pub(crate) mod leases;
 mod progress;
 pub(crate) mod ranges;
@@ -14,7 +19,9 @@ pub(crate) mod records;
 pub(crate) mod reputation;
 pub(crate) mod scheduling;
 pub(crate) mod settlement;
+pub(crate) mod spot_check;
 pub(crate) mod submission;
 mod supply;
 mod unit_status;
-pub(crate) mod verdicts;
+pub(crate) mod validation;
+pub(crate) mod verdict;

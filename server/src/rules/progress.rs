@@ -15,19 +15,22 @@ pub(super) async fn follow(db: &mut Db, mut moved: Vec<(&UnitRow, UnitState)>) -
     let (mut uncovered, mut covered) = (Vec::new(), Vec::new());
     for of_range in moved.chunk_by(|(left, _), (right, _)| left.range_id == right.range_id) {
         let mut range = find_range(db, of_range[0].0.range_id).await?;
-        for &(row, old) in of_range {
-            for level in [Level::Searched, Level::Verified] {
+        for level in [Level::Searched, Level::Verified] {
+            let was_whole = is_whole(&range, level);
+            let mut changes = Vec::new();
+            for &(row, old) in of_range {
                 let gained = reaches(row.state, level);
-                if gained == reaches(old, level) {
-                    continue;
+                if gained != reaches(old, level) {
+                    shift_totals(&mut range, row, level, gained);
+                    changes.extend((!range.in_shares).then_some((row.unit.range(), gained)));
                 }
-                shift_totals(&mut range, row, level, gained);
-                if gained {
-                    covered.push((level, row.unit.slice()));
-                } else {
-                    uncovered.push((level, row.unit.slice()));
-                    covered.extend(covered_by_other_ranges(db, row, level).await?);
-                }
+            }
+            // A share covers nothing by itself.
+            if range.in_shares && is_whole(&range, level) != was_whole {
+                changes.push((range.whole()?, !was_whole));
+            }
+            for (span, gained) in changes {
+                if gained { &mut covered } else { &mut uncovered }.push((level, span));
             }
         }
         if range.units_verified == range.units {
@@ -35,11 +38,18 @@ pub(super) async fn follow(db: &mut Db, mut moved: Vec<(&UnitRow, UnitState)>) -
         }
         ranges::save_totals(db, &range).await?;
     }
+    for &(level, span) in &uncovered {
+        covered.extend(still_covered(db, span, level).await?.into_iter().map(|span| (level, span)));
+    }
     Ok(coverage::change(db, &uncovered, &covered).await?)
 }
 
 fn reaches(state: UnitState, level: Level) -> bool {
     state == UnitState::Verified || (state == UnitState::Searched && level == Level::Searched)
+}
+
+fn is_whole(range: &Range, level: Level) -> bool {
+    range.units == if level == Level::Verified { range.units_verified } else { range.units_searched }
 }
 
 fn shift_totals(range: &mut Range, row: &UnitRow, level: Level, gained: bool) {
@@ -55,14 +65,17 @@ fn shift_totals(range: &mut Range, row: &UnitRow, level: Level, gained: bool) {
 }
 
 /// A cancelled range and its successor can both cover an integer.
-async fn covered_by_other_ranges(db: &mut Db, row: &UnitRow, level: Level) -> Result<Vec<(Level, SearchRange)>> {
+async fn still_covered(db: &mut Db, span: SearchRange, level: Level) -> Result<Vec<SearchRange>> {
     let mut covered = Vec::new();
-    for range in ranges::overlapping(db, row.unit.slice().from(), row.unit.slice().to()).await? {
-        if range.id != row.range_id && range.min_length == row.unit.slice().min_length() {
-            let others = units::overlapping(db, &range, row.unit.slice()).await?;
-            covered.extend(
-                others.iter().filter(|other| reaches(other.state, level)).map(|other| (level, other.unit.range())),
-            );
+    for range in ranges::overlapping(db, span.from(), span.to()).await? {
+        if range.min_length != span.min_length() {
+            continue;
+        }
+        if is_whole(&range, level) {
+            covered.push(range.whole()?);
+        } else if !range.in_shares {
+            let rows = units::overlapping(db, &range, span).await?;
+            covered.extend(rows.iter().filter(|row| reaches(row.state, level)).map(|row| row.unit.range()));
         }
     }
     Ok(covered)

@@ -1,12 +1,13 @@
-//! What follows from a wrong result or a ban, and who is audited first.
+//! What follows from a wrong result or a ban, and who is checked most.
 
 use sqfgap_core::search::Unit;
+use sqfgap_protocol::ErrorCode;
 
 use super::check;
-use crate::error::Result;
-use crate::store::results::{self, Standing};
+use crate::error::{Error, Result};
+use crate::store::results::{self, Standing, Which};
 use crate::store::volunteers::{self, Volunteer};
-use crate::store::{Db, leases};
+use crate::store::{Db, leases, units};
 use crate::time::Millis;
 
 /// The valid results in a row that end a probation, for each wrong result there has been.
@@ -15,9 +16,12 @@ const STREAK_PER_WRONG_RESULT: i64 = 10;
 const FIRST_REST: Millis = 60_000;
 /// How much likelier a newcomer is to be audited next than an old hand.
 const NEWCOMER_WEIGHT: f64 = 100.0;
+/// The tasks that are run to check a trace. They halve with every few valid units in a row, down to one.
+pub(super) const NEWCOMERS_SPOT_CHECKS: usize = 8;
+const UNITS_PER_HALVING: i64 = 4;
 
 pub(crate) fn is_on_probation(volunteer: &Volunteer) -> bool {
-    volunteer.clean_streak < STREAK_PER_WRONG_RESULT * volunteer.wrong_results
+    volunteer.last_wrong_at.is_some() && volunteer.clean_streak < STREAK_PER_WRONG_RESULT * volunteer.wrong_results
 }
 
 /// How long the volunteer must still wait after a wrong result.
@@ -26,25 +30,54 @@ pub(super) fn rest_seconds(volunteer: &Volunteer, now: Millis) -> Option<u32> {
     (left > 0).then(|| u32::try_from(left / 1000 + 1).unwrap_or(u32::MAX))
 }
 
-/// After a wrong result or a ban, a volunteer's results stop counting, so their units go out again.
-pub(super) async fn doubt(db: &mut Db, volunteer_id: i64) -> Result<()> {
-    Ok(results::change_standing(db, volunteer_id, Standing::Counted, Standing::Doubted).await?)
+/// How many of a unit's tasks the server runs to check this volunteer's trace.
+///
+/// History is measured in this unit's work, so that it cannot be won on small units and spent on a large one.
+pub(super) fn spot_checks(volunteer: &Volunteer, unit: &Unit) -> usize {
+    let units_of_history = volunteer.clean_work / microseconds(unit);
+    let halvings = if volunteer.is_trusted { i64::MAX } else { units_of_history / UNITS_PER_HALVING };
+    NEWCOMERS_SPOT_CHECKS >> halvings.min(NEWCOMERS_SPOT_CHECKS.ilog2().into())
 }
 
-/// A ban ends the volunteer's leases, and their results stop counting.
+/// A unit's work, as a volunteer's history holds it.
+pub(super) fn microseconds(unit: &Unit) -> i64 {
+    ((unit.work() * 3.6e9) as i64).max(1)
+}
+
+/// After a wrong result, a volunteer's others stop counting, but for those that the server's own search bears out.
+pub(super) async fn doubt(db: &mut Db, volunteer_id: i64) -> Result<()> {
+    Ok(results::change_standing(db, volunteer_id, Which::Uncertain, Standing::Counted, Standing::Doubted).await?)
+}
+
+/// Their valid results count again, and their rest and probation end.
+pub(crate) async fn lift_doubt(db: &mut Db, volunteer: &Volunteer) -> Result<()> {
+    if volunteer.is_banned() {
+        return Err(Error::new(
+            ErrorCode::Conflict,
+            format!("volunteer {} is banned: lift the ban first", volunteer.id),
+        ));
+    }
+    volunteers::end_probation(db, volunteer.id).await?;
+    Ok(results::change_standing(db, volunteer.id, Which::All, Standing::Doubted, Standing::Counted).await?)
+}
+
+/// A ban ends the volunteer's leases, and all their results stop counting.
 pub(crate) async fn ban(db: &mut Db, volunteer: &Volunteer, now: Millis) -> Result<()> {
     volunteers::set_banned(db, volunteer.id, true).await?;
     leases::cut_short_for_volunteer(db, volunteer.id, now).await?;
-    doubt(db, volunteer.id).await
+    Ok(results::change_standing(db, volunteer.id, Which::All, Standing::Counted, Standing::Doubted).await?)
 }
 
-/// Their results count again, unless one has ever been wrong.
+/// Their results count again, but for those that a wrong one has put in doubt.
 pub(crate) async fn unban(db: &mut Db, volunteer: &Volunteer) -> Result<()> {
     volunteers::set_banned(db, volunteer.id, false).await?;
-    if volunteer.wrong_results == 0 {
-        results::change_standing(db, volunteer.id, Standing::Doubted, Standing::Counted).await?;
-    }
-    Ok(())
+    let which = if volunteer.last_wrong_at.is_none() { Which::All } else { Which::Certain };
+    Ok(results::change_standing(db, volunteer.id, which, Standing::Doubted, Standing::Counted).await?)
+}
+
+pub(crate) async fn set_trusted(db: &mut Db, volunteer: &Volunteer, trusted: bool) -> Result<()> {
+    volunteers::set_trusted(db, volunteer.id, trusted).await?;
+    Ok(units::mark_stale_for_trust(db, volunteer.id).await?)
 }
 
 /// A valid result's place in the queue for audits, given a secret `luck` drawn evenly from (0, 1).
@@ -52,7 +85,7 @@ pub(crate) async fn unban(db: &mut Db, volunteer: &Volunteer) -> Result<()> {
 /// The logarithm of a weight plus Gumbel noise ranks results as a weighted lottery would, so nobody is ever safe.
 pub(crate) fn audit_rank(clean_streak: i64, unit: Unit, gap_count: i64, luck: f64) -> i64 {
     let newness = 1.0 + NEWCOMER_WEIGHT / (1 + clean_streak) as f64;
-    let log_weight = newness.ln() + check::surprise(unit.expected_gaps(), gap_count as f64);
+    let log_weight = newness.ln() + check::shortfall(&unit, 1.0, gap_count as f64);
     ((log_weight - (-luck.ln()).ln()) * 1e6) as i64
 }
 

@@ -7,8 +7,8 @@ use sqfgap_protocol::{ErrorCode, Lease, LeaseId, LeaseReply, LeaseRequest, NoWor
 
 use super::batch::{BatchedRequest, Call};
 use super::identity::checked_name;
-use super::reputation;
-use super::supply::Supply;
+use super::supply::{Obstacle, Supply, Taker};
+use super::{reputation, settlement};
 use crate::config::Config;
 use crate::error::{Error, Result};
 use crate::store::leases::{self, LeasedUnit, Load, NewLease, Renewal};
@@ -47,7 +47,7 @@ impl BatchedRequest for LeaseRequest {
         let mut round = Round::open(db, config, &volunteer_ids, &computer_ids, now).await?;
         let mut replies = Vec::new();
         for (&Call { volunteer, request }, computer_id) in batch.iter().zip(computer_ids) {
-            let offer = round.offer(db, volunteer, computer_id, &request.holding).await?;
+            let offer = round.offer(db, volunteer, computer_id, request).await?;
             replies.push(Ok(LeaseReply::new(offer, volunteer.credit())));
         }
         round.save(db).await?;
@@ -62,6 +62,7 @@ struct Held {
     computer_id: i64,
     issued_at: Millis,
     unit: Unit,
+    is_traced: bool,
 }
 
 /// What a batch of requests is answered from, kept up to date as they are answered.
@@ -93,6 +94,7 @@ impl<'a> Round<'a> {
             computer_id: lease.computer_id,
             issued_at: lease.issued_at,
             unit,
+            is_traced: lease.is_traced(),
         };
         let held = leases::active_of_computers(db, computer_ids).await?.into_iter().map(to_held).collect();
         let loads = leases::loads(db, volunteer_ids).await?;
@@ -117,14 +119,25 @@ impl<'a> Round<'a> {
         db: &mut Db,
         volunteer: &Volunteer,
         computer_id: i64,
-        holding: &[LeaseId],
+        request: &LeaseRequest,
     ) -> Result<Result<Lease, NoWork>> {
         let (config, now) = (self.config, self.now);
+        let taker = Taker { config, volunteer, accepts: request.accepts.as_ref() };
+        let is_traced = taker.accepts.is_some();
         let granted = |id: i64, unit: Unit| {
-            Ok(Ok(Lease::new(LeaseId(id.unsigned_abs()), unit.slice().into(), config.heartbeat_seconds())))
+            let (id, seconds) = (LeaseId(id.unsigned_abs()), config.heartbeat_seconds());
+            Ok(Ok(if is_traced {
+                Lease::for_unit(id, &unit, seconds)
+            } else {
+                Lease::new(id, unit.range().into(), seconds)
+            }))
         };
         let own: Vec<_> = self.held.iter().copied().filter(|held| held.computer_id == computer_id).collect();
-        let forgotten = own.iter().filter(|held| !holding.contains(&LeaseId(held.id.unsigned_abs())));
+        // The computer's client may have been replaced by an older one.
+        let forgotten = own.iter().filter(|held| {
+            !request.holding.contains(&LeaseId(held.id.unsigned_abs()))
+                && taker.can_show_search(&held.unit, held.is_traced)
+        });
         if let Some(&Held { id, issued_at, unit, .. }) = forgotten.min_by_key(|held| held.unit.slice().from()) {
             self.renewals.push(Renewal { id, expires_at: config.lease_expiry(issued_at, now), permille: 0 });
             return granted(id, unit);
@@ -133,27 +146,33 @@ impl<'a> Round<'a> {
         if let Some(refusal) = refusal(config, volunteer, *load, own.len(), now) {
             return Ok(Err(refusal));
         }
+        let mut obstacle = Obstacle::NoneWanted;
         for supply in &mut self.supplies {
-            if let Some(unit) = supply.take(db, volunteer.id).await? {
-                let (id, range_id) = (self.first_id + self.issued.len() as i64, supply.range_id());
-                self.issued.push(NewLease {
-                    id,
-                    range_id,
-                    unit_from: unit.slice().from(),
-                    volunteer_id: volunteer.id,
-                    computer_id,
-                });
-                self.held.push(Held { id, computer_id, issued_at: now, unit });
-                load.active_leases += 1;
-                return granted(id, unit);
+            match supply.take(db, &taker).await? {
+                Err(met) => obstacle = obstacle.max(met),
+                Ok(unit) => {
+                    let (id, range_id) = (self.first_id + self.issued.len() as i64, supply.range_id());
+                    let (unit_from, due_at) = (unit.slice().from(), config.lease_due(&unit, now));
+                    self.issued.push(NewLease {
+                        id,
+                        range_id,
+                        unit_from,
+                        volunteer_id: volunteer.id,
+                        computer_id,
+                        is_traced,
+                        due_at,
+                    });
+                    self.held.push(Held { id, computer_id, issued_at: now, unit, is_traced });
+                    load.active_leases += 1;
+                    return granted(id, unit);
+                }
             }
         }
-        let others_could_work = self.supplies.iter().any(Supply::has_work_for_others);
         let unfinished = match &self.unfinished {
             Some(settings) => settings,
             None => self.unfinished.insert(ranges::unfinished_settings(db).await?),
         };
-        let (reason, message) = why_no_work(others_could_work, unfinished);
+        let (reason, message) = why_no_work(obstacle, unfinished);
         Ok(Err(NoWork::new(reason, message, config.retry_seconds)))
     }
 
@@ -161,16 +180,22 @@ impl<'a> Round<'a> {
         for supply in self.supplies {
             supply.save(db).await?;
         }
-        leases::insert(db, &self.issued, self.now, self.config.lease_expiry(self.now, self.now)).await?;
-        Ok(leases::renew(db, &self.renewals).await?)
+        let overdue = leases::insert(db, &self.issued, self.now, self.config.lease_expiry(self.now, self.now)).await?;
+        leases::renew(db, &self.renewals).await?;
+        settlement::settle(db, &overdue, self.now).await
     }
+}
+
+/// How many leases a volunteer may hold, and how many unchecked results they may have.
+pub(super) fn allowance(config: &Config, volunteer: &Volunteer) -> i64 {
+    if reputation::is_on_probation(volunteer) { 1 } else { config.leases_per_volunteer.get().into() }
 }
 
 /// Why a computer that holds `held` leases may not have another, whatever work there is.
 pub(super) fn refusal(config: &Config, volunteer: &Volunteer, load: Load, held: usize, now: Millis) -> Option<NoWork> {
     let refuse = |reason, message: String| Some(NoWork::new(reason, message, config.retry_seconds));
     let on_probation = reputation::is_on_probation(volunteer);
-    let allowance = if on_probation { 1 } else { config.leases_per_volunteer.get().into() };
+    let allowance = allowance(config, volunteer);
     if let Some(seconds) = reputation::rest_seconds(volunteer, now) {
         let message = "a result of yours was wrong, so you get less work for a while; run `sqfgap-client self-test`";
         Some(NoWork::new(NoWorkReason::Probation, message, seconds))
@@ -188,8 +213,12 @@ pub(super) fn refusal(config: &Config, volunteer: &Volunteer, load: Load, held: 
     }
 }
 
-fn why_no_work(others_could_work: bool, unfinished: &[RangeState]) -> (NoWorkReason, &'static str) {
-    if others_could_work {
+fn why_no_work(obstacle: Obstacle, unfinished: &[RangeState]) -> (NoWorkReason, &'static str) {
+    if obstacle == Obstacle::NewerClient {
+        (NoWorkReason::NeedsNewerClient, "the units that are left need a newer sqfgap-client: please upgrade")
+    } else if obstacle == Obstacle::TrustedVolunteer {
+        (NoWorkReason::NeedsOtherVolunteer, "the units that are left wait for a volunteer whom the admin trusts")
+    } else if obstacle == Obstacle::OtherVolunteer {
         (NoWorkReason::NeedsOtherVolunteer, "the units that are left must be checked by another volunteer")
     } else if unfinished.contains(&RangeState::Active) {
         (NoWorkReason::AllAssigned, "every unit that is left is being searched or checked")

@@ -3,23 +3,25 @@
 //! Whatever has happened to a unit, the same derivation runs, and running it twice changes nothing. Unless a result is
 //! wrong, the number of statements does not grow with the number of units.
 
-use std::collections::BTreeMap;
+use std::collections::{BTreeMap, BTreeSet};
 
 use super::unit_status::UnitStatus;
-use super::{credit, progress, reputation};
+use super::{credit, evidence, gaps, progress, reputation};
 use crate::error::{Error, Result};
-use crate::store::leases::{self, LeasePhase};
-use crate::store::results::{self, ResultState};
-use crate::store::{Db, gaps, units, volunteers};
+use crate::store::leases::{self, Lease, LeasePhase};
+use crate::store::results::{self, ResultState, UnitResult};
+use crate::store::{Db, units, volunteers};
 use crate::time::Millis;
 
 pub(crate) async fn settle(db: &mut Db, unit_ids: &[i64], now: Millis) -> Result<()> {
     Settlement::open(db, unit_ids).await?.settle(db, now).await
 }
 
-/// Sends a unit out again. Its results keep their credit, but no longer count towards the quorum.
+/// Sends a unit out again, and revokes its leases. Its results keep their credit, but no longer count.
 pub(crate) async fn redo(db: &mut Db, unit_id: i64, now: Millis) -> Result<()> {
     results::retire_of_unit(db, unit_id).await?;
+    let active = leases::active_of_units(db, &[unit_id]).await?;
+    leases::revoke(db, &active, now).await?;
     settle(db, &[unit_id], now).await
 }
 
@@ -46,7 +48,7 @@ impl Settlement {
     }
 
     pub(super) async fn settle(mut self, db: &mut Db, now: Millis) -> Result<()> {
-        self.reject_incomplete_results(db).await?;
+        self.compare_with_known_gaps(db).await?;
         let unit_ids: Vec<_> = self.units.keys().copied().collect();
         let blamed = self.blamed();
         for &volunteer_id in blamed.keys() {
@@ -58,9 +60,11 @@ impl Settlement {
             }
         }
         let active = leases::active_of_units(db, &unit_ids).await?;
+        let trusted = self.trusted_volunteers(db, &active).await?;
         let mut useless = Vec::new();
         for (&id, status) in &mut self.units {
-            useless.extend(status.decide(active.iter().filter(|lease| lease.unit_id == id)));
+            let own: Vec<_> = active.iter().filter(|lease| lease.unit_id == id).collect();
+            useless.extend(status.decide(&own, &trusted, now));
         }
         leases::end(db, &useless, LeasePhase::Withdrawn).await?;
         self.save_results(db).await?;
@@ -72,23 +76,42 @@ impl Settlement {
     }
 
     /// Every gap of a valid result is among the known ones, so a result with fewer lacks one. Those that remain agree.
-    async fn reject_incomplete_results(&mut self, db: &mut Db) -> Result<()> {
-        let mut searched: Vec<_> = self.units.values_mut().collect();
-        searched.retain(|status| status.results.iter().any(|result| result.state == ResultState::Valid));
-        let units: Vec<_> = searched.iter().map(|status| status.row.unit).collect();
-        for (status, known) in searched.into_iter().zip(gaps::count_held_by_each(db, &units).await?) {
+    async fn compare_with_known_gaps(&mut self, db: &mut Db) -> Result<()> {
+        let is_valid = |result: &UnitResult| result.state == ResultState::Valid;
+        let mut concerned = Vec::new();
+        for status in self.units.values_mut() {
+            if status.results.iter().any(is_valid) || evidence::has_plenty_of_gaps(&status.row.unit) {
+                concerned.push(status);
+            } else {
+                status.take_public_gaps(0);
+            }
+        }
+        let counts =
+            gaps::count_known_of_each(db, &concerned.iter().map(|status| &status.row).collect::<Vec<_>>()).await?;
+        for (status, (public, others)) in concerned.into_iter().zip(counts) {
             for result in &mut status.results {
-                if result.state == ResultState::Valid && result.gap_count < known {
+                if is_valid(result) && result.gap_count < public + others {
                     let held = results::gaps(db, result).await?;
-                    let known = gaps::held_by(db, status.row.unit).await?;
-                    if let Some(gap) = known.into_iter().find(|gap| held.binary_search(gap).is_err()) {
+                    let known = gaps::known_of_each(db, &[&status.row]).await?.pop().unwrap_or_default();
+                    if let Some(gap) = known.all.into_iter().find(|gap| held.binary_search(gap).is_err()) {
                         result.state = ResultState::Wrong;
                         result.fault = Some(format!("it lacks the gap at {} of length {}", gap.start, gap.length));
                     }
                 }
             }
+            status.take_public_gaps(public);
         }
         Ok(())
+    }
+
+    /// Of those who have to do with a unit whose quorum needs one.
+    async fn trusted_volunteers(&self, db: &mut Db, active: &[Lease]) -> Result<BTreeSet<i64>> {
+        let mut ids = Vec::new();
+        for (&id, status) in self.units.iter().filter(|(_, status)| status.row.trusted_quorum) {
+            ids.extend(status.results.iter().map(|result| result.volunteer_id));
+            ids.extend(active.iter().filter(|lease| lease.unit_id == id).map(|lease| lease.volunteer_id));
+        }
+        Ok(volunteers::with_ids(db, &ids).await?.values().filter(|one| one.is_trusted).map(|one| one.id).collect())
     }
 
     /// Logs the results that have just turned out wrong, and counts them by volunteer.
@@ -112,12 +135,14 @@ impl Settlement {
     }
 
     async fn save_units(&self, db: &mut Db) -> Result<()> {
-        let (mut changed, mut moved) = (Vec::new(), Vec::new());
+        let (mut changed, mut moved, mut published) = (Vec::new(), Vec::new(), Vec::new());
         for UnitStatus { row, stored_row, .. } in self.units.values() {
             changed.extend((row != stored_row).then_some(row));
+            published.extend((row.is_published() && !stored_row.is_published()).then_some(row));
             moved.extend((row.state != stored_row.state).then_some((row, stored_row.state)));
         }
         units::save(db, &changed).await?;
+        gaps::publish(db, &published).await?;
         progress::follow(db, moved).await
     }
 }

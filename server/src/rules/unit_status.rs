@@ -2,9 +2,12 @@
 
 use std::collections::BTreeSet;
 
+use super::evidence;
+use super::spot_check::Findings;
 use crate::store::leases::Lease;
-use crate::store::results::{CreditChange, CreditState, ResultState, Standing, UnitResult};
-use crate::store::units::{Holders, UnitRow, UnitState};
+use crate::store::results::{CreditChange, CreditState, Evidence, ResultState, Standing, UnitResult};
+use crate::store::units::{UnitRow, UnitState};
+use crate::time::Millis;
 
 /// A unit and its results, the oldest first.
 pub(crate) struct UnitStatus {
@@ -19,18 +22,63 @@ impl UnitStatus {
         Self { stored_row: row.clone(), stored_results: results.clone(), row, results }
     }
 
-    /// Works everything out, and returns the ids of those of the unit's active leases that can add nothing.
-    pub(super) fn decide<'a>(&mut self, active: impl Iterator<Item = &'a Lease>) -> Vec<i64> {
-        let agreeing =
-            self.volunteers(|result| result.state == ResultState::Valid && result.standing == Standing::Counted);
-        self.row.state = match agreeing.len() as i64 {
+    /// Takes in what the server's own search has shown.
+    pub(super) fn take_findings(&mut self, findings: &Findings) {
+        findings.note_in(&mut self.row);
+        for result in self.results.iter_mut().filter(|result| result.state == ResultState::Valid) {
+            if let Some(fault) = result.fingerprint.as_ref().and_then(|fingerprint| findings.refuted.get(fingerprint)) {
+                (result.state, result.fault) = (ResultState::Wrong, Some(fault.clone()));
+            }
+        }
+    }
+
+    /// Works everything out, and returns the ids of those of the unit's `active` leases that are of no use.
+    pub(super) fn decide(&mut self, active: &[&Lease], trusted: &BTreeSet<i64>, now: Millis) -> Vec<i64> {
+        let lacks_trusted =
+            |volunteers: &BTreeSet<i64>| self.stored_row.trusted_quorum && volunteers.is_disjoint(trusted);
+        let agreeing = self.volunteers(UnitResult::counts);
+        let is_verified = agreeing.len() as i64 >= self.row.quorum && !lacks_trusted(&agreeing);
+
+        // Whoever has begun may finish and earn their credit, unless there is next to nothing to lose.
+        let is_closed = is_verified
+            && evidence::is_small(&self.row.unit)
+            && self.results.iter().any(|result| result.evidence == Evidence::ServerSearch);
+        let mut holders = self.volunteers(UnitResult::is_current);
+        let mut promising = self.volunteers(|result| {
+            result.counts() || (result.state == ResultState::Unchecked && result.standing == Standing::Counted)
+        });
+        let mut useless = Vec::new();
+        let mut may_be_copied = self.results.iter().any(|result| result.state == ResultState::Unchecked);
+        for lease in active {
+            if is_closed || !holders.insert(lease.volunteer_id) {
+                useless.push(lease.id);
+                continue;
+            }
+            promising.extend((!lease.is_overdue(now)).then_some(lease.volunteer_id));
+            may_be_copied |= !lease.is_traced();
+        }
+        let awaits_trusted = lacks_trusted(&promising);
+
+        let row = &mut self.row;
+        row.state = match agreeing.len() {
+            _ if is_verified => UnitState::Verified,
             0 => UnitState::Open,
-            count if count < self.row.quorum => UnitState::Searched,
-            _ => UnitState::Verified,
+            _ => UnitState::Searched,
         };
-        self.row.stale = false;
+        // Otherwise a result that is on its way without a trace could not be told from a copy.
+        row.held_back = is_verified && may_be_copied && !self.stored_row.is_published();
+        row.wanted = (row.quorum - promising.len() as i64).max(awaits_trusted.into());
+        (row.exclusions.holders, row.exclusions.awaits_trusted, row.stale) = (holders, awaits_trusted, false);
         self.give_credit();
-        self.count_leases(active)
+        useless
+    }
+
+    /// A unit whose gaps have once been too few needs a trace too, or clients without one would search it for ever.
+    pub(super) fn take_public_gaps(&mut self, public_gaps: i64) {
+        let is_too_weak =
+            |result: &UnitResult| result.state == ResultState::Valid && result.evidence == Evidence::TooWeak;
+        self.row.exclusions.needs_trace =
+            evidence::needs_trace(&self.row.unit, public_gaps) || self.results.iter().any(is_too_weak);
     }
 
     /// Follows a change that has been made in the database.
@@ -68,29 +116,13 @@ impl UnitStatus {
         self.results.iter().filter(|result| wanted(result)).map(|result| result.volunteer_id).collect()
     }
 
-    /// Works out how many more leases are wanted, and from whom not. Returns those that are of no use.
-    fn count_leases<'a>(&mut self, active: impl Iterator<Item = &'a Lease>) -> Vec<i64> {
-        let mut holders = self.volunteers(|result| result.standing != Standing::Retired);
-        let mut promising =
-            self.volunteers(|result| result.state != ResultState::Wrong && result.standing == Standing::Counted);
-        let mut useless = Vec::new();
-        for lease in active {
-            if self.row.state != UnitState::Verified && holders.insert(lease.volunteer_id) {
-                promising.insert(lease.volunteer_id);
-            } else {
-                useless.push(lease.id);
-            }
-        }
-        self.row.wanted = (self.row.quorum - promising.len() as i64).max(0);
-        self.row.holders = Holders(holders);
-        useless
-    }
-
-    /// A volunteer's credit for the unit goes with their first result that is not wrong.
+    /// A volunteer's credit for the unit goes with their first result that earns any.
     fn give_credit(&mut self) {
         let mut credited = BTreeSet::new();
         for result in &mut self.results {
-            result.credit = if result.state == ResultState::Wrong || !credited.insert(result.volunteer_id) {
+            let is_earning = result.state == ResultState::Unchecked
+                || (result.state == ResultState::Valid && result.evidence != Evidence::None);
+            result.credit = if !is_earning || !credited.insert(result.volunteer_id) {
                 CreditState::None
             } else if result.state == ResultState::Unchecked {
                 CreditState::Claimed

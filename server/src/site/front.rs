@@ -10,6 +10,7 @@ use super::charts::coverage::CoverageMap;
 use super::charts::work::WorkChart;
 use super::format;
 use super::frame::{Frame, Page, render};
+use super::open_ranges::OpenRange;
 use super::outlook::Outlook;
 use super::spans::{ANY_LEVEL, EVERYWHERE, count_in, covered};
 use crate::app::App;
@@ -43,6 +44,7 @@ struct FrontPage {
     work: Option<WorkChart>,
     finds: Vec<FoundGap>,
     leaders: Vec<Leader>,
+    open_ranges: Vec<OpenRange>,
 }
 
 /// How far one level has got.
@@ -98,6 +100,7 @@ pub(super) async fn page(State(app): State<App>, BaseUrl(base): BaseUrl) -> Page
         work: WorkChart::new(&daily(&hours, frame.now)),
         finds: gaps::latest(db, LISTED).await?,
         leaders: volunteers::leaders(db, None, TOP, 0, LISTED).await?,
+        open_ranges: OpenRange::all(&ranges)?,
         frame,
     })
 }
@@ -112,14 +115,7 @@ async fn furthest(
         coverage.iter().filter(|layer| layer.level == level).map(|layer| layer.min_length).collect();
     // Published ranges may carry on from verified ones.
     let levels = if level == Level::Published { vec![level, Level::Verified] } else { vec![level] };
-    let mut furthest = None;
-    for length in lengths {
-        let frontier = frontiers.find(db, &levels, length).await?;
-        if frontier > furthest.map_or(1, |(frontier, _)| frontier) {
-            furthest = Some((frontier, length));
-        }
-    }
-    Ok(furthest)
+    Ok(frontiers.furthest(db, &levels, &Vec::from_iter(lengths)).await?)
 }
 
 /// Integers a second over the last day, or since the search began if that is later. Units take hours.

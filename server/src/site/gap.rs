@@ -15,7 +15,7 @@ use crate::store::completed_ranges::{self, CompletedRange};
 use crate::store::gap_credits::{self, CreditKind, GapCredit};
 use crate::store::gaps;
 use crate::store::imported_ranges::Source;
-use crate::store::results::{self, Searcher};
+use crate::store::searchers::{self, Searcher};
 
 #[derive(Template)]
 #[template(path = "gap.html")]
@@ -68,7 +68,7 @@ pub(super) async fn page(State(app): State<App>, Path(text): Path<String>) -> Re
         credits,
         command: published::best_bounds().iter().find(|bound| bound.gap == gap).map(|bound| bound.command),
         ranges: completed_ranges::imported_around(db, gap).await?,
-        searchers: results::searchers_of_gap(db, gap).await?,
+        searchers: searchers::of_gap(db, gap).await?,
     };
     Ok(render(&page)?.into_response())
 }

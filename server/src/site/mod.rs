@@ -9,6 +9,7 @@ mod gaps;
 mod history;
 mod labels;
 mod leaderboard;
+mod open_ranges;
 mod outlook;
 mod paging;
 mod ranges;

@@ -46,7 +46,7 @@ impl RangeTable {
         let cursor = at.unwrap_or("0-0").split_once('-').and_then(|(from, id)| from.parse().ok().zip(id.parse().ok()));
         let cursor = cursor.ok_or_else(|| Error::invalid("the address names no page of this list"))?;
         let mut ranges = completed_ranges::page(db, whose, cursor, PAGE_ROWS as i64 + 1).await?;
-        let next = next_page(&mut ranges).map(|range| link(&format!("{}-{}", range.from, range.id)));
+        let next = next_page(&mut ranges).map(|range| link(&format!("{}-{}", range.place, range.id)));
         Ok(Self { ranges, first: at.map(|_| link("")), next })
     }
 }

@@ -8,6 +8,8 @@ use crate::store::coverage::{Layer, Level};
 
 /// The levels that between them hold all that has been searched anywhere.
 pub(super) const ANY_LEVEL: &[Level] = &[Level::Searched, Level::Published];
+/// The levels whose gaps are public.
+pub(super) const PUBLIC_LEVELS: &[Level] = &[Level::Verified, Level::Published];
 pub(super) const EVERYWHERE: Range<u128> = 0..u128::MAX;
 
 pub(super) type Spans = RangeSet<u128>;

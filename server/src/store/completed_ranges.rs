@@ -28,9 +28,9 @@ pub(crate) struct CompletedRange {
     pub(crate) volunteer_id: Option<i64>,
     pub(crate) volunteer: String,
     pub(crate) computer: String,
-    #[sqlx(rename = "span_from", try_from = "Padded")]
+    #[sqlx(rename = "whole_from", try_from = "Padded")]
     pub(crate) from: u128,
-    #[sqlx(rename = "span_to", try_from = "Padded")]
+    #[sqlx(rename = "whole_to", try_from = "Padded")]
     pub(crate) to: u128,
     #[sqlx(try_from = "i64")]
     pub(crate) min_length: u32,
@@ -38,9 +38,25 @@ pub(crate) struct CompletedRange {
     completed: Option<String>,
     #[sqlx(default)]
     completed_at: Option<Millis>,
+    /// If it is an imported share, which one. `from` and `to` are then the ends of the whole range.
+    #[sqlx(default)]
+    pub(crate) share: Option<String>,
+    #[sqlx(default)]
+    verified: Option<i64>,
+    /// The start of a gap that an imported range lacks.
+    #[sqlx(default)]
+    pub(crate) refuted_by: Option<Padded>,
+    /// What the list is ordered by.
+    #[sqlx(rename = "span_from", try_from = "Padded")]
+    pub(crate) place: u128,
 }
 
 impl CompletedRange {
+    /// Whether it was imported without having been verified.
+    pub(crate) fn is_unverified(&self) -> bool {
+        self.verified == Some(0)
+    }
+
     pub(crate) fn completed(&self) -> Option<String> {
         self.completed_at.map(|done| time::day(done).to_string()).or_else(|| self.completed.clone())
     }
@@ -58,7 +74,8 @@ pub(crate) enum Whose<'a> {
 macro_rules! own {
     ($filter:literal) => {
         concat!(
-            "SELECT *, (SELECT name FROM volunteers WHERE id = volunteer_id) AS volunteer,
+            "SELECT *, span_from AS whole_from, span_to AS whole_to,
+                       (SELECT name FROM volunteers WHERE id = volunteer_id) AS volunteer,
                        (SELECT name FROM computers WHERE id = computer_id) AS computer
              FROM stretches WHERE (span_from, id) >= ($1, $2) ",
             $filter,
@@ -69,7 +86,11 @@ macro_rules! own {
 
 macro_rules! imported {
     ($rest:literal) => {
-        concat!("SELECT id, source, volunteer, computer, span_from, span_to, min_length, completed FROM ", $rest)
+        concat!(
+            "SELECT id, source, volunteer, computer, span_from, whole_from, whole_to, min_length, completed, share,
+                    verified, refuted_by FROM ",
+            $rest
+        )
     };
 }
 
@@ -93,11 +114,12 @@ pub(crate) async fn page(db: &mut Db, whose: Whose<'_>, from: (u128, i64), limit
     select.fetch_all(db).await
 }
 
-/// The imported ranges whose search would have met `gap`.
+/// The imported intervals whose search has met `gap`.
 pub(crate) async fn imported_around(db: &mut Db, gap: Gap) -> Result<Vec<CompletedRange>> {
     query_as(imported!(
         "(SELECT id AS near FROM imported_ranges WHERE span_from <= $1 ORDER BY span_from DESC LIMIT $3) AS nearest
-         JOIN imported_ranges ON id = near WHERE span_to > $1 AND min_length <= $2 ORDER BY completed, id LIMIT 10"
+         JOIN imported_ranges ON id = near WHERE span_to > $1 AND min_length <= $2 AND share IS NULL
+           AND refuted_by IS NULL ORDER BY completed, id LIMIT 10"
     ))
     .bind(Padded(gap.start))
     .bind(i64::from(gap.length))
@@ -118,9 +140,11 @@ fn given_spans(spans: &[Completed]) -> Given {
 }
 
 /// Adds the units of results that have earned credit, and takes out those of results that have lost it.
+///
+/// A share is left out, for nobody has searched its nominal slice.
 pub(crate) async fn change(db: &mut Db, credits: &[CreditChange]) -> Result<()> {
     let (mut changes, mut parts) = (Vec::new(), Vec::new());
-    for credit in credits.iter().filter(|credit| credit.earned() != 0) {
+    for credit in credits.iter().filter(|credit| credit.earned() != 0 && credit.unit.share().is_none()) {
         let range = credit.unit.slice();
         let kind = (credit.volunteer_id, credit.computer_id, i64::from(range.min_length()));
         changes.push(SpanChange { kind, span: range.from()..range.to(), is_added: credit.earned() > 0 });

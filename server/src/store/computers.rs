@@ -44,13 +44,15 @@ pub(crate) struct ComputerActivity {
     pub(crate) last_seen_at: Millis,
     /// The unit that it has come furthest with, if it holds any.
     pub(crate) unit_from: Option<Padded>,
+    pub(crate) share: Option<String>,
     pub(crate) permille: Option<i64>,
 }
 
 /// A volunteer's computers, the last seen first.
 pub(crate) async fn of_volunteer(db: &mut Db, volunteer_id: i64, limit: i64) -> Result<Vec<ComputerActivity>> {
     query_as(concat!(
-        "SELECT name, last_seen_at, (SELECT unit_from FROM units WHERE units.id = unit_id) AS unit_from, permille
+        "SELECT name, last_seen_at, (SELECT unit_from FROM units WHERE units.id = unit_id) AS unit_from, permille,
+                (SELECT share FROM units WHERE units.id = unit_id) AS share
          FROM (SELECT * FROM computers WHERE volunteer_id = $1 ORDER BY ",
         unindexed!(number "last_seen_at"),
         " DESC LIMIT $2) AS seen

@@ -6,7 +6,7 @@ use std::ops::Range;
 
 use rangemap::RangeSet;
 use sqfgap_core::SearchRange;
-use sqlx::{Result, query_as};
+use sqlx::{Result, query, query_as, query_scalar};
 
 use super::database::rows::{Given, given};
 use super::database::spans::{self, SpanChange};
@@ -43,6 +43,20 @@ pub(crate) async fn change(
 
     let sql = "INSERT INTO coverage (level, min_length, span_from, span_to) SELECT * FROM given";
     given_spans(&spans::apply(stored, &changes)).execute(db, sql).await
+}
+
+/// Replaces all the coverage of one level.
+pub(crate) async fn replace(db: &mut Db, level: Level, ranges: impl Iterator<Item = SearchRange>) -> Result<()> {
+    for sql in ["DELETE FROM coverage WHERE level = $1", "DELETE FROM coverage_kinds WHERE level = $1"] {
+        query(sql).bind(level).execute(&mut *db).await?;
+    }
+    change(db, &[], &ranges.map(|range| (level, range)).collect::<Vec<_>>()).await
+}
+
+/// The minimum lengths at which anything has been covered, ascending.
+pub(crate) async fn min_lengths(db: &mut Db) -> Result<Vec<u32>> {
+    let sql = "SELECT DISTINCT min_length FROM coverage_kinds ORDER BY min_length";
+    Ok(query_scalar(sql).fetch_all(db).await?.into_iter().map(|length: i64| length as u32).collect())
 }
 
 /// A span, with its level and minimum length.
@@ -96,6 +110,23 @@ pub(crate) struct Frontiers {
 }
 
 impl Frontiers {
+    /// The furthest of the frontiers for `lengths`, which ascend, and the least of them for which it holds.
+    pub(crate) async fn furthest(
+        &mut self,
+        db: &mut Db,
+        levels: &[Level],
+        lengths: &[u32],
+    ) -> Result<Option<(u128, u32)>> {
+        let mut furthest = None;
+        for &length in lengths {
+            let frontier = self.find(db, levels, length).await?;
+            if frontier > furthest.map_or(1, |(frontier, _)| frontier) {
+                furthest = Some((frontier, length));
+            }
+        }
+        Ok(furthest)
+    }
+
     /// The least integer not covered by spans of these levels that would show a gap of `length`.
     pub(crate) async fn find(&mut self, db: &mut Db, levels: &[Level], length: u32) -> Result<u128> {
         // The published ranges begin at 4, the first integer that is not square-free.

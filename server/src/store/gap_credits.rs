@@ -33,11 +33,15 @@ impl GapCredit {
 }
 
 /// Credits stored gaps. A credit of the same kind from the same source replaces the earlier one.
-pub(crate) async fn upsert(db: &mut Db, gaps: &[Gap], credit: &GapCredit) -> Result<()> {
-    let rows = gaps.iter().map(|gap| (Padded(gap.start), credit.kind, credit.source, &credit.finder, &credit.found));
-    let sql = "INSERT INTO gap_credits (start, kind, source, finder, found) SELECT * FROM given WHERE true
-               ON CONFLICT (start, kind, source) DO UPDATE SET finder = excluded.finder, found = excluded.found";
-    given("start TEXT, kind TEXT, source TEXT, finder TEXT, found TEXT", rows).execute(db, sql).await
+pub(crate) async fn upsert(db: &mut Db, import_id: i64, gaps: &[Gap], credit: &GapCredit) -> Result<()> {
+    let rows = gaps
+        .iter()
+        .map(|gap| (Padded(gap.start), credit.kind, credit.source, &credit.finder, &credit.found, import_id));
+    let sql = "INSERT INTO gap_credits (start, kind, source, finder, found, import_id) SELECT * FROM given WHERE true
+               ON CONFLICT (start, kind, source)
+               DO UPDATE SET finder = excluded.finder, found = excluded.found, import_id = excluded.import_id
+               WHERE gap_credits.finder <> excluded.finder OR COALESCE(gap_credits.found, '') <> COALESCE(excluded.found, '')";
+    given("start TEXT, kind TEXT, source TEXT, finder TEXT, found TEXT, import_id BIGINT", rows).execute(db, sql).await
 }
 
 /// A gap's credits, the one that names its finder first.

@@ -1,4 +1,4 @@
-//! For each length, how many gaps are known and where the lowest starts.
+//! For each length, how many gaps are public and where the lowest starts.
 
 use std::collections::BTreeMap;
 
@@ -25,4 +25,10 @@ pub(super) async fn add(db: &mut Db, gaps: impl Iterator<Item = Gap>) -> Result<
 pub(crate) async fn counts(db: &mut Db) -> Result<BTreeMap<u32, i64>> {
     let rows: Vec<(i64, i64)> = query_as("SELECT length, gaps FROM gap_lengths").fetch_all(db).await?;
     Ok(rows.into_iter().map(|(length, gaps)| (length as u32, gaps)).collect())
+}
+
+/// By length, the start of the lowest public gap.
+pub(crate) async fn first_starts(db: &mut Db) -> Result<BTreeMap<u32, u128>> {
+    let rows: Vec<(i64, Padded)> = query_as("SELECT length, first_start FROM gap_lengths").fetch_all(db).await?;
+    Ok(rows.into_iter().map(|(length, start)| (length as u32, start.0)).collect())
 }

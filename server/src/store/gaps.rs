@@ -1,17 +1,15 @@
-//! Every gap known to be true, whoever found it.
+//! The public gaps. Each is known to be true, whoever found it.
 
 use std::collections::BTreeSet;
 use std::ops::{Range, RangeInclusive};
 
 use sqfgap_core::Gap;
-use sqfgap_core::search::Unit;
 use sqlx::{AssertSqlSafe, FromRow, Result, query_as};
 
 use super::database::planner::unindexed;
 use super::database::rows::{Given, given};
 use super::database::types::{Db, Padded};
 use super::gap_lengths;
-use super::results::parse_gaps;
 use crate::time::Millis;
 
 /// How many rows a page looks through for its few latest finds.
@@ -23,13 +21,15 @@ const COUNT_LIMIT: i64 = 5_000;
 #[derive(Clone, Copy)]
 pub(crate) struct CheckedGap {
     pub(crate) gap: Gap,
-    /// `None` for an audit, an import or a wrong result.
+    /// `None` for the server's own search, an import, or a result that does not count.
     pub(crate) origin: Option<Origin>,
+    /// The range in which the unit that holds it is being settled anyway.
+    pub(crate) range_id: Option<i64>,
 }
 
 impl CheckedGap {
-    pub(crate) fn all(gaps: &[Gap], origin: Option<Origin>) -> Vec<Self> {
-        gaps.iter().map(|&gap| Self { gap, origin }).collect()
+    pub(crate) fn all(gaps: &[Gap], origin: Option<Origin>, range_id: Option<i64>) -> Vec<Self> {
+        gaps.iter().map(|&gap| Self { gap, origin, range_id }).collect()
     }
 }
 
@@ -38,7 +38,6 @@ impl CheckedGap {
 pub(crate) struct Origin {
     pub(crate) result_id: i64,
     pub(crate) unit_id: i64,
-    pub(crate) range_id: i64,
     pub(crate) submitted_at: Millis,
 }
 
@@ -60,73 +59,45 @@ impl FoundGap {
     }
 }
 
-/// Stores gaps, and returns those that are new, ascending. A gap is credited to the first finder who comes.
+/// Makes gaps public, and returns those that were not. They come ascending, without repeats.
 ///
-/// A new gap can prove results wrong: `rules::gaps::add` sees to that.
-pub(crate) async fn add(db: &mut Db, checked_gaps: &[CheckedGap]) -> Result<Vec<CheckedGap>> {
-    let mut checked_gaps = checked_gaps.to_vec();
-    checked_gaps.sort_by_key(|checked| (checked.gap.start, checked.origin.is_none()));
-    checked_gaps.dedup_by_key(|checked| checked.gap.start);
+/// A new gap can prove results wrong: `rules::gaps` sees to that.
+pub(crate) async fn add(db: &mut Db, gaps: Vec<CheckedGap>) -> Result<Vec<CheckedGap>> {
     let sql = "INSERT INTO gaps (start, length, result_id, unit_id, found_at) SELECT * FROM given WHERE true
                ON CONFLICT DO NOTHING RETURNING start";
-    let new_starts: Vec<(Padded,)> = given_gaps(&checked_gaps).fetch(db, sql).await?;
-    let new_starts: BTreeSet<u128> = new_starts.into_iter().map(|(start,)| start.0).collect();
-    let (added, mut claimed): (Vec<_>, Vec<_>) =
-        checked_gaps.into_iter().partition(|checked| new_starts.contains(&checked.gap.start));
-
-    claimed.retain(|checked| checked.origin.is_some());
-    let sql = "UPDATE gaps SET result_id = given.result_id, unit_id = given.unit_id, found_at = given.found_at
-               FROM given WHERE gaps.start = given.start AND gaps.result_id IS NULL";
-    given_gaps(&claimed).execute(db, sql).await?;
+    let (added, known) = insert_new(db, sql, gaps).await?;
+    set_origins(db, &known).await?;
     gap_lengths::add(db, added.iter().map(|checked| checked.gap)).await?;
     Ok(added)
 }
 
-fn given_gaps(checked_gaps: &[CheckedGap]) -> Given {
-    let rows = checked_gaps.iter().map(|CheckedGap { gap, origin }| {
-        let of_origin = |field: fn(Origin) -> i64| origin.map(field);
-        let (result_id, unit_id) = (of_origin(|origin| origin.result_id), of_origin(|origin| origin.unit_id));
-        (Padded(gap.start), gap.length, result_id, unit_id, of_origin(|origin| origin.submitted_at))
+/// Runs an insertion that returns the starts of the new gaps. Gives those, and the others that have an origin.
+pub(super) async fn insert_new(
+    db: &mut Db,
+    sql: &'static str,
+    gaps: Vec<CheckedGap>,
+) -> Result<(Vec<CheckedGap>, Vec<CheckedGap>)> {
+    let new_starts: Vec<(Padded,)> = given_gaps(&gaps).fetch(db, sql).await?;
+    let new_starts: BTreeSet<u128> = new_starts.into_iter().map(|(start,)| start.0).collect();
+    let (added, mut known): (Vec<_>, Vec<_>) =
+        gaps.into_iter().partition(|checked| new_starts.contains(&checked.gap.start));
+    known.retain(|checked| checked.origin.is_some());
+    Ok((added, known))
+}
+
+/// A gap is credited to the first finder who comes.
+pub(super) async fn set_origins(db: &mut Db, gaps: &[CheckedGap]) -> Result<()> {
+    let sql = "UPDATE gaps SET result_id = given.result_id, unit_id = given.unit_id, found_at = given.found_at
+               FROM given WHERE gaps.start = given.start AND gaps.result_id IS NULL";
+    given_gaps(gaps).execute(db, sql).await
+}
+
+pub(super) fn given_gaps(gaps: &[CheckedGap]) -> Given {
+    let rows = gaps.iter().map(|CheckedGap { gap, origin, .. }| {
+        let (result_id, unit_id) = origin.map(|origin| (origin.result_id, origin.unit_id)).unzip();
+        (Padded(gap.start), gap.length, result_id, unit_id, origin.map(|origin| origin.submitted_at))
     });
     given("start TEXT, length BIGINT, result_id BIGINT, unit_id BIGINT, found_at BIGINT", rows)
-}
-
-fn given_units(units: &[Unit]) -> Given {
-    let spans = units.iter().map(Unit::range);
-    let rows =
-        spans.enumerate().map(|(place, span)| (place, Padded(span.from()), Padded(span.to()), span.min_length()));
-    given("place BIGINT, span_from TEXT, span_to TEXT, min_length BIGINT", rows)
-}
-
-// Naming each length lets the index skip the shorter gaps, of which there may be millions. It is a subquery because, as
-// a join, Postgres may go through all gaps.
-macro_rules! of_held_gaps {
-    ($aggregate:literal) => {
-        concat!(
-            "SELECT (SELECT ",
-            $aggregate,
-            " FROM gaps WHERE length IN (SELECT length FROM gap_lengths WHERE length >= min_length)
-                          AND start >= span_from AND start < span_to) FROM given ORDER BY place"
-        )
-    };
-}
-
-/// For each of `units`, the known gaps that it holds, ascending.
-pub(crate) async fn held_by_each(db: &mut Db, units: &[Unit]) -> Result<Vec<Vec<Gap>>> {
-    let sql = of_held_gaps!("COALESCE(string_agg(start || ' ' || length, '\n'), '')");
-    let mut held = Vec::new();
-    for (lines,) in given_units(units).fetch::<(String,)>(db, sql).await? {
-        held.push_mut(parse_gaps(&lines)?).sort_unstable();
-    }
-    Ok(held)
-}
-
-pub(crate) async fn held_by(db: &mut Db, unit: Unit) -> Result<Vec<Gap>> {
-    Ok(held_by_each(db, &[unit]).await?.remove(0))
-}
-
-pub(crate) async fn count_held_by_each(db: &mut Db, units: &[Unit]) -> Result<Vec<i64>> {
-    Ok(given_units(units).fetch(db, of_held_gaps!("COUNT(*)")).await?.into_iter().map(|(count,)| count).collect())
 }
 
 /// Makes a `FoundGap` of each start that the subquery gives.

@@ -1,9 +1,12 @@
 //! The totals of everyone who is named in an imported range.
 
-use sqlx::{FromRow, Result, query, query_as, query_scalar};
+use std::collections::BTreeMap;
 
+use sqlx::{FromRow, Result, query, query_as};
+
+use super::database::rows::given;
 use super::database::types::{Db, Padded};
-use super::imported_ranges::{ImportedRange, Source};
+use super::imported_ranges::{ImportedUnit, Source};
 
 /// Someone's part of the ranges of one source.
 #[derive(Clone, FromRow)]
@@ -17,13 +20,17 @@ pub(crate) struct Person {
     pub(crate) integers: u128,
 }
 
-pub(crate) async fn add_range(db: &mut Db, source: Source, new: &ImportedRange) -> Result<()> {
-    let sql = "SELECT integers FROM imported_people WHERE source = $1 AND volunteer = $2";
-    let before: Option<Padded> = query_scalar(sql).bind(source).bind(&new.volunteer).fetch_optional(&mut *db).await?;
-    let sql = "INSERT INTO imported_people (source, volunteer, ranges, integers) VALUES ($1, $2, 1, $3)
-               ON CONFLICT (source, volunteer) DO UPDATE SET ranges = imported_people.ranges + 1, integers = $3";
-    let integers = Padded(before.map_or(0, u128::from) + new.range.width());
-    query(sql).bind(source).bind(&new.volunteer).bind(integers).execute(db).await.map(drop)
+/// Works the totals out afresh from all the imported ranges.
+pub(crate) async fn replace(db: &mut Db, ranges: &[ImportedUnit]) -> Result<()> {
+    let mut totals = BTreeMap::<_, (u64, u128)>::new();
+    for range in ranges {
+        let total = totals.entry((range.source, &range.volunteer)).or_default();
+        *total = (total.0 + 1, total.1 + range.unit.slice().width());
+    }
+    query("DELETE FROM imported_people").execute(&mut *db).await?;
+    let rows = totals.iter().map(|((source, name), &(ranges, integers))| (source, name, ranges, Padded(integers)));
+    let sql = "INSERT INTO imported_people (source, volunteer, ranges, integers) SELECT * FROM given";
+    given("source TEXT, volunteer TEXT, ranges BIGINT, integers TEXT", rows).execute(db, sql).await
 }
 
 /// Those who searched most come first.

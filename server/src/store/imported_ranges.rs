@@ -1,10 +1,14 @@
 //! Ranges that were searched elsewhere.
 
 use jiff::civil::Date;
-use sqfgap_core::SearchRange;
-use sqlx::{Result, query, query_as};
+use sqfgap_core::Gap;
+use sqfgap_core::search::Unit;
+use sqlx::any::AnyRow;
+use sqlx::{Result, Row, query, query_as};
 
-use super::database::types::{Db, Padded, text_enum};
+use super::database::rows::given;
+use super::database::types::{Db, Flag, Padded, text_enum};
+use super::database::unit_columns;
 
 text_enum! {
     /// Where something imported comes from: the paper, this project's own data, or the server's admin.
@@ -31,40 +35,89 @@ impl Source {
 
 #[derive(Clone, Debug, PartialEq)]
 pub(crate) struct ImportedRange {
-    pub(crate) range: SearchRange,
+    pub(crate) unit: Unit,
     pub(crate) volunteer: String,
     pub(crate) computer: String,
     pub(crate) completed: Option<Date>,
+    /// Where it was searched, or by the admin's word. Otherwise it covers nothing.
+    pub(crate) is_verified: bool,
     /// Its line of the export of units, if it came as one.
-    pub(crate) unit: Option<String>,
+    pub(crate) line: Option<String>,
 }
 
-/// Returns `false`, and changes nothing, if the range is there already.
-pub(crate) async fn insert(db: &mut Db, source: Source, new: &ImportedRange) -> Result<bool> {
-    let inserted = query(
-        "INSERT INTO imported_ranges (source, volunteer, computer, span_from, span_to, min_length, completed, unit)
-         VALUES ($1, $2, $3, $4, $5, $6, $7, $8) ON CONFLICT DO NOTHING",
+/// Returns `false`, and changes nothing, if the range is there already, unless that one is less verified or refuted.
+pub(crate) async fn upsert(db: &mut Db, import_id: i64, source: Source, new: &ImportedRange) -> Result<bool> {
+    let (slice, (plan, share, whole_from, whole_to)) = (new.unit.slice(), unit_columns::values(&new.unit));
+    let stored = query(
+        "INSERT INTO imported_ranges (source, volunteer, computer, span_from, span_to, min_length, completed, unit,
+                                      import_id, verified, plan, share, whole_from, whole_to)
+         VALUES ($1, $2, $3, $4, $5, $6, $7, $8, $9, $10, $11, $12, $13, $14)
+         ON CONFLICT (span_from, span_to, min_length, volunteer, computer)
+         DO UPDATE SET source = $1, completed = $7, unit = $8, import_id = $9, verified = $10, plan = $11, share = $12,
+                       whole_from = $13, whole_to = $14, refuted_by = NULL
+         WHERE imported_ranges.verified < $10 OR imported_ranges.refuted_by IS NOT NULL",
     )
     .bind(source)
     .bind(&new.volunteer)
     .bind(&new.computer)
-    .bind(Padded(new.range.from()))
-    .bind(Padded(new.range.to()))
-    .bind(i64::from(new.range.min_length()))
+    .bind(Padded(slice.from()))
+    .bind(Padded(slice.to()))
+    .bind(i64::from(slice.min_length()))
     .bind(new.completed.map(|day| day.to_string()))
-    .bind(new.unit.clone())
+    .bind(new.line.clone())
+    .bind(import_id)
+    .bind(i64::from(new.is_verified))
+    .bind(plan)
+    .bind(share)
+    .bind(whole_from)
+    .bind(whole_to)
     .execute(db)
     .await?;
-    Ok(inserted.rows_affected() > 0)
+    Ok(stored.rows_affected() > 0)
 }
 
-/// A page of the units that were imported and that this server has not finished itself, as (id, from, line).
+/// What a stored range says has been searched.
+pub(crate) struct ImportedUnit {
+    pub(crate) id: i64,
+    pub(crate) unit: Unit,
+    pub(crate) source: Source,
+    pub(crate) volunteer: String,
+    pub(crate) is_verified: bool,
+    pub(crate) is_refuted: bool,
+}
+
+/// Those that could hold a gap which starts from `first` to `last`.
+pub(crate) async fn reaching(db: &mut Db, first: u128, last: u128) -> Result<Vec<ImportedUnit>> {
+    let sql = "SELECT id, source, volunteer, verified, refuted_by, min_length, plan, share, whole_from, whole_to
+               FROM imported_ranges WHERE whole_to > $1 AND whole_from <= $2";
+    let read = |row: AnyRow| {
+        Ok(ImportedUnit {
+            id: row.try_get("id")?,
+            unit: unit_columns::read(&row)?,
+            source: row.try_get("source")?,
+            volunteer: row.try_get("volunteer")?,
+            is_verified: row.try_get::<Flag, _>("verified")?.into(),
+            is_refuted: row.try_get::<Option<Padded>, _>("refuted_by")?.is_some(),
+        })
+    };
+    query(sql).bind(Padded(first)).bind(Padded(last)).try_map(read).fetch_all(db).await
+}
+
+/// Takes each range's id, with a gap that it lacks.
+pub(crate) async fn refute(db: &mut Db, refuted: &[(i64, Gap)]) -> Result<()> {
+    let sql = "UPDATE imported_ranges SET refuted_by = given.start FROM given WHERE imported_ranges.id = given.id";
+    given("id BIGINT, start TEXT", refuted.iter().map(|(id, gap)| (id, Padded(gap.start)))).execute(db, sql).await
+}
+
+/// A page of the units that were imported, are not refuted, and that this server has not published itself, as (id,
+/// from, line).
 pub(crate) async fn units(db: &mut Db, after: (u128, i64), limit: i64) -> Result<Vec<(i64, Padded, String)>> {
     query_as(
         "SELECT id, span_from, unit FROM imported_ranges AS imported
-         WHERE span_from >= $1 AND (span_from, id) > ($1, $2) AND unit IS NOT NULL AND NOT EXISTS (
+         WHERE span_from >= $1 AND (span_from, id) > ($1, $2) AND unit IS NOT NULL AND refuted_by IS NULL AND NOT EXISTS (
              SELECT 1 FROM units WHERE range_id IN (SELECT id FROM ranges) AND unit_from = span_from
-               AND unit_to = span_to AND units.min_length = imported.min_length AND state <> 'open')
+               AND unit_to = span_to AND units.min_length = imported.min_length AND state = 'verified' AND held_back = 0
+               AND COALESCE(units.share, '') = COALESCE(imported.share, ''))
          ORDER BY span_from, id LIMIT $3",
     )
     .bind(Padded(after.0))

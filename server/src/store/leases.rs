@@ -9,17 +9,20 @@ use sqlx::{FromRow, Result, query, query_as, query_scalar};
 use super::database::planner::{in_queue, unindexed};
 use super::database::rows::{given, given_ids};
 use super::database::types::{Db, Padded, text_enum};
-use super::units::unit_of;
+use super::database::unit_columns;
 use crate::time::Millis;
 
 text_enum! {
-    /// How a lease ended, if it has. The server withdraws one whose result it no longer needs.
+    /// How a lease ended, if it has. The server withdraws one whose result it no longer needs, and the admin revokes one.
+    /// One is superseded when its volunteer sends a result for the unit on another.
     LeasePhase {
         Active = "active",
         Submitted = "submitted",
         Expired = "expired",
         Released = "released",
         Withdrawn = "withdrawn",
+        Revoked = "revoked",
+        Superseded = "superseded",
     }
 }
 
@@ -34,6 +37,24 @@ pub(crate) struct Lease {
     pub(crate) issued_at: Millis,
     pub(crate) expires_at: Millis,
     pub(crate) permille: i64,
+    traced: Option<i64>,
+    /// From then on it keeps nobody else from its unit.
+    pub(crate) due_at: Option<Millis>,
+}
+
+impl Lease {
+    /// Whether it asked for a trace.
+    pub(crate) fn is_traced(&self) -> bool {
+        self.traced == Some(1)
+    }
+
+    pub(crate) fn is_of_first_release(&self) -> bool {
+        self.traced.is_none()
+    }
+
+    pub(crate) fn is_overdue(&self, now: Millis) -> bool {
+        self.due_at.is_some_and(|due_at| due_at <= now)
+    }
 }
 
 #[derive(Clone)]
@@ -44,7 +65,7 @@ pub(crate) struct LeasedUnit {
 
 impl FromRow<'_, AnyRow> for LeasedUnit {
     fn from_row(row: &AnyRow) -> Result<Self> {
-        Ok(Self { lease: Lease::from_row(row)?, unit: unit_of(row)? })
+        Ok(Self { lease: Lease::from_row(row)?, unit: unit_columns::read(row)? })
     }
 }
 
@@ -55,6 +76,8 @@ pub(crate) struct NewLease {
     pub(crate) unit_from: u128,
     pub(crate) volunteer_id: i64,
     pub(crate) computer_id: i64,
+    pub(crate) is_traced: bool,
+    pub(crate) due_at: Millis,
 }
 
 pub(crate) struct Renewal {
@@ -78,22 +101,44 @@ pub(crate) async fn next_id(db: &mut Db, now: Millis) -> Result<i64> {
     Ok((last + 1).max(now * 1000))
 }
 
-pub(crate) async fn insert(db: &mut Db, leases: &[NewLease], now: Millis, expires_at: Millis) -> Result<()> {
-    let rows = leases
-        .iter()
-        .map(|new| (new.id, new.range_id, Padded(new.unit_from), new.volunteer_id, new.computer_id, now, expires_at));
+/// Returns the units on which a new lease is overdue at once: it is due when the volunteer's unfinished ones were.
+pub(crate) async fn insert(db: &mut Db, leases: &[NewLease], now: Millis, expires_at: Millis) -> Result<Vec<i64>> {
+    let rows = leases.iter().map(|new| {
+        let NewLease { id, range_id, volunteer_id, computer_id, due_at, .. } = new;
+        (
+            id,
+            range_id,
+            Padded(new.unit_from),
+            volunteer_id,
+            computer_id,
+            now,
+            expires_at,
+            i64::from(new.is_traced),
+            due_at,
+        )
+    });
     let columns = "id BIGINT, range_id BIGINT, unit_from TEXT, volunteer_id BIGINT, computer_id BIGINT,
-                   issued_at BIGINT, expires_at BIGINT";
-    let sql = "INSERT INTO leases (id, unit_id, volunteer_id, computer_id, state, issued_at, expires_at)
-               SELECT id, (SELECT id FROM units WHERE range_id = given.range_id AND unit_from = given.unit_from),
-                      volunteer_id, computer_id, 'active', issued_at, expires_at FROM given";
-    given(columns, rows).execute(db, sql).await
+                   issued_at BIGINT, expires_at BIGINT, traced BIGINT, due_at BIGINT";
+    let sql =
+        "INSERT INTO leases (id, unit_id, volunteer_id, computer_id, state, issued_at, expires_at, traced, due_at)
+               SELECT given.id, units.id, volunteer_id, computer_id, 'active', issued_at, expires_at, traced,
+                      COALESCE((SELECT MIN(earlier.due_at) FROM leases AS earlier
+                                WHERE earlier.unit_id = units.id AND earlier.volunteer_id = given.volunteer_id
+                                  AND earlier.state IN ('released', 'expired', 'revoked')), given.due_at)
+               FROM given CROSS JOIN units WHERE units.range_id = given.range_id AND units.unit_from = given.unit_from
+               RETURNING unit_id, due_at";
+    let inserted: Vec<(i64, Millis)> = given(columns, rows).fetch(db, sql).await?;
+    if inserted.len() != leases.len() {
+        return Err(sqlx::Error::RowNotFound);
+    }
+    Ok(inserted.into_iter().filter(|&(_, due_at)| due_at <= now).map(|(unit_id, _)| unit_id).collect())
 }
 
 macro_rules! leased_units {
     ($filter:literal) => {
         concat!(
-            "SELECT leases.*, unit_from, unit_to, min_length FROM given CROSS JOIN leases CROSS JOIN units
+            "SELECT leases.*, unit_from, unit_to, min_length, plan, share, whole_from, whole_to
+             FROM given CROSS JOIN leases CROSS JOIN units
              WHERE units.id = unit_id AND ",
             $filter
         )
@@ -140,7 +185,7 @@ pub(crate) async fn count_active(db: &mut Db) -> Result<i64> {
     query_scalar("SELECT COUNT(*) FROM leases WHERE state = 'active'").fetch_one(db).await
 }
 
-pub(crate) async fn overdue(db: &mut Db, now: Millis, limit: i64) -> Result<Vec<Lease>> {
+pub(crate) async fn expired(db: &mut Db, now: Millis, limit: i64) -> Result<Vec<Lease>> {
     let sql = concat!(
         "SELECT * FROM leases WHERE ",
         in_queue!(active_leases),
@@ -161,7 +206,7 @@ pub(crate) async fn end(db: &mut Db, ids: &[i64], phase: LeasePhase) -> Result<(
     given("id BIGINT, state TEXT", ids.iter().map(|id| (id, phase))).execute(db, sql).await
 }
 
-/// Makes a volunteer's leases overdue, so that their units go out again.
+/// Makes a volunteer's leases expire, so that their units go out again.
 pub(crate) async fn cut_short_for_volunteer(db: &mut Db, volunteer_id: i64, now: Millis) -> Result<()> {
     let sql = "UPDATE leases SET expires_at = $2 WHERE volunteer_id = $1 AND state = 'active'";
     query(sql).bind(volunteer_id).bind(now).execute(db).await.map(drop)
@@ -171,4 +216,43 @@ pub(crate) async fn withdraw_in_range(db: &mut Db, range_id: i64) -> Result<()> 
     let sql = "UPDATE leases SET state = 'withdrawn'
                WHERE state = 'active' AND (SELECT range_id FROM units WHERE units.id = unit_id) = $1";
     query(sql).bind(range_id).execute(db).await.map(drop)
+}
+
+/// Ends leases that have their results, and supersedes their volunteers' other leases on the same units.
+pub(crate) async fn submit(db: &mut Db, leases: impl Iterator<Item = &Lease>) -> Result<()> {
+    let sql = "UPDATE leases SET state = CASE WHEN leases.id = given.id THEN 'submitted' ELSE 'superseded' END
+               FROM given WHERE leases.unit_id = given.unit_id AND leases.volunteer_id = given.volunteer_id
+                            AND leases.state <> 'submitted'";
+    let rows = leases.map(|lease| (lease.id, lease.unit_id, lease.volunteer_id));
+    given("id BIGINT, unit_id BIGINT, volunteer_id BIGINT", rows).execute(db, sql).await
+}
+
+/// Forgets the leases on the same units that their volunteers handed back before these, or they could pile up for ever.
+pub(crate) async fn forget_released_before(db: &mut Db, leases: &[Lease]) -> Result<()> {
+    let sql = "DELETE FROM leases WHERE id IN (
+                 SELECT earlier.id FROM given CROSS JOIN leases AS earlier
+                 WHERE earlier.unit_id = given.unit_id AND earlier.volunteer_id = given.volunteer_id
+                   AND earlier.state = 'released' AND earlier.id - given.id < 0)";
+    let rows = leases.iter().map(|lease| (lease.id, lease.unit_id, lease.volunteer_id));
+    given("id BIGINT, unit_id BIGINT, volunteer_id BIGINT", rows).execute(db, sql).await
+}
+
+/// They are due at once, so that leasing the unit again keeps nobody from it.
+pub(crate) async fn revoke(db: &mut Db, leases: &[Lease], now: Millis) -> Result<()> {
+    let sql = "UPDATE leases SET state = 'revoked', due_at = given.due_at FROM given WHERE leases.id = given.id";
+    given("id BIGINT, due_at BIGINT", leases.iter().map(|lease| (lease.id, now))).execute(db, sql).await
+}
+
+/// Active leases that are overdue, and not yet marked so.
+pub(crate) async fn fallen_due(db: &mut Db, now: Millis, limit: i64) -> Result<Vec<Lease>> {
+    let sql = concat!(
+        "SELECT * FROM leases WHERE ",
+        in_queue!(leases_falling_due),
+        " AND due_at <= $1 ORDER BY due_at LIMIT $2"
+    );
+    query_as(sql).bind(now).bind(limit).fetch_all(db).await
+}
+
+pub(crate) async fn mark_overdue(db: &mut Db, ids: &[i64]) -> Result<()> {
+    given_ids(ids).execute(db, "UPDATE leases SET overdue = 1 FROM given WHERE leases.id = given.id").await
 }

@@ -14,12 +14,16 @@ pub(crate) mod gaps;
 pub(crate) mod hourly_work;
 pub(crate) mod imported_people;
 pub(crate) mod imported_ranges;
+pub(crate) mod imports;
 pub(crate) mod leases;
 pub(crate) mod ranges;
 pub(crate) mod recent_credit;
 pub(crate) mod results;
+pub(crate) mod searchers;
+pub(crate) mod share_gaps;
 pub(crate) mod units;
 pub(crate) mod volunteers;
+pub(crate) mod withheld_gaps;
 
 pub(crate) use database::{
     connections::{Store, back_up},

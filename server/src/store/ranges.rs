@@ -1,9 +1,11 @@
 //! The admin's ranges, with running totals over their units.
 
 use sqfgap_core::SearchRange;
+use sqfgap_core::search::Plan;
 use sqlx::{FromRow, Result, query, query_as, query_scalar};
 
-use super::database::types::{Db, Padded, text_enum};
+use super::database::types::{Db, Flag, Padded, text_enum};
+use super::database::unit_columns;
 use crate::time::Millis;
 
 text_enum! {
@@ -31,7 +33,13 @@ pub(crate) struct Range {
     pub(crate) first_cut: u128,
     #[sqlx(try_from = "Padded")]
     pub(crate) cut_to: u128,
+    plan: Option<String>,
+    /// Its units are shares, and `unit_size` and the cuts are those of their nominal slices.
+    #[sqlx(try_from = "Flag")]
+    pub(crate) in_shares: bool,
     pub(crate) quorum: i64,
+    #[sqlx(try_from = "Flag")]
+    pub(crate) trusted_quorum: bool,
     pub(crate) priority: i64,
     /// As the admin set it, so never `Complete`: a unit may yet be done again.
     #[sqlx(rename = "state")]
@@ -49,6 +57,14 @@ pub(crate) struct Range {
 }
 
 impl Range {
+    pub(crate) fn whole(&self) -> Result<SearchRange> {
+        SearchRange::new(self.from, self.to, self.min_length).map_err(sqlx::Error::decode)
+    }
+
+    pub(crate) fn plan(&self) -> Result<Plan> {
+        unit_columns::plan_of(self.plan.as_deref(), self.min_length)
+    }
+
     pub(crate) fn state(&self) -> RangeState {
         let complete = self.units_verified == self.units && self.setting != RangeState::Cancelled;
         if complete { RangeState::Complete } else { self.setting }
@@ -62,15 +78,18 @@ pub(crate) struct NewRange {
     pub(crate) unit_size: u128,
     pub(crate) first_cut: u128,
     pub(crate) units: i64,
+    pub(crate) plan: Plan,
+    pub(crate) in_shares: bool,
     pub(crate) quorum: i64,
+    pub(crate) trusted_quorum: bool,
     pub(crate) priority: i64,
 }
 
 pub(crate) async fn insert(db: &mut Db, new: &NewRange, now: Millis) -> Result<Range> {
     query_as(
         "INSERT INTO ranges (range_from, range_to, min_length, unit_size, first_cut, cut_to, quorum, priority, state,
-                             created_at, units, searched, verified, non_squarefree)
-         VALUES ($1, $2, $3, $4, $5, $1, $6, $7, 'active', $8, $9, $10, $10, $10) RETURNING *",
+                             created_at, units, searched, verified, non_squarefree, plan, in_shares, trusted_quorum)
+         VALUES ($1, $2, $3, $4, $5, $1, $6, $7, 'active', $8, $9, $10, $10, $10, $11, $12, $13) RETURNING *",
     )
     .bind(Padded(new.range.from()))
     .bind(Padded(new.range.to()))
@@ -82,6 +101,9 @@ pub(crate) async fn insert(db: &mut Db, new: &NewRange, now: Millis) -> Result<R
     .bind(now)
     .bind(new.units)
     .bind(Padded(0))
+    .bind(new.plan.to_string())
+    .bind(i64::from(new.in_shares))
+    .bind(i64::from(new.trusted_quorum))
     .fetch_one(db)
     .await
 }
@@ -127,8 +149,15 @@ pub(crate) async fn set_cut(db: &mut Db, id: i64, cut_to: u128) -> Result<()> {
 }
 
 pub(crate) async fn save_settings(db: &mut Db, range: &Range) -> Result<()> {
-    let sql = "UPDATE ranges SET state = $2, priority = $3 WHERE id = $1";
-    query(sql).bind(range.id).bind(range.setting).bind(range.priority).execute(db).await.map(drop)
+    let sql = "UPDATE ranges SET state = $2, priority = $3, trusted_quorum = $4 WHERE id = $1";
+    query(sql)
+        .bind(range.id)
+        .bind(range.setting)
+        .bind(range.priority)
+        .bind(i64::from(range.trusted_quorum))
+        .execute(db)
+        .await
+        .map(drop)
 }
 
 pub(crate) async fn save_totals(db: &mut Db, range: &Range) -> Result<()> {

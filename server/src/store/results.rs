@@ -4,14 +4,13 @@ use std::collections::BTreeMap;
 
 use sqfgap_core::Gap;
 use sqfgap_core::search::Unit;
-use sqfgap_protocol::Submission;
+use sqfgap_protocol::{Submission, Trace};
 use sqlx::{FromRow, Result, query, query_as, query_scalar};
 
-use super::database::planner::{equal_in_order, in_queue, unindexed};
+use super::database::planner::equal_in_order;
 use super::database::rows::{given, given_ids};
 use super::database::types::{Db, Padded, text_enum};
 use super::leases::Lease;
-use super::ranges;
 use crate::time::Millis;
 
 /// A longer list is stored by a statement of its own, because as JSON it would be in memory many times over.
@@ -20,11 +19,13 @@ const MAX_GAPS_IN_A_SET: usize = 500;
 const LOOK_BACK: i64 = 200;
 
 text_enum! {
-    /// What checking has made of a result. A valid one turns wrong if a gap that it lacks comes to light.
+    /// What checking has made of a result. A valid one turns wrong if a gap that it lacks comes to light. A
+    /// failed one is one that the server could not check, which is no fault of its volunteer.
     ResultState {
         Unchecked = "unchecked",
         Valid = "valid",
         Wrong = "wrong",
+        Failed = "failed",
     }
 }
 
@@ -47,7 +48,51 @@ text_enum! {
     }
 }
 
-/// A result without its gaps.
+text_enum! {
+    /// What shows that a valid result was searched. The first four let it count towards a quorum.
+    Evidence {
+        /// Its trace has passed a spot check.
+        Trace = "trace",
+        /// The server has searched the whole unit itself.
+        ServerSearch = "server_search",
+        /// It has no trace, but many gaps that were not public.
+        SecretGaps = "secret_gaps",
+        /// The first release stored it, and asked for nothing.
+        FirstRelease = "first_release",
+        /// Too little, but the server asked for no more. It earns its credit.
+        TooWeak = "too_weak",
+        /// Nothing: it could have been copied or guessed, and earns no credit. Also of a result that is not valid.
+        None = "none",
+    }
+}
+
+impl Evidence {
+    pub(crate) fn is_enough(self) -> bool {
+        !matches!(self, Self::TooWeak | Self::None)
+    }
+}
+
+/// The condition under which a result counts towards its unit's quorum, as in [`UnitResult::counts`].
+macro_rules! counts {
+    () => {
+        "state = 'valid' AND standing = 'counted' AND evidence NOT IN ('too_weak', 'none')"
+    };
+}
+pub(super) use counts;
+
+text_enum! {
+    /// How a result stands to its lease, should it have no trace.
+    Arrival {
+        /// The lease asked for no trace, and was still held.
+        Expected = "expected",
+        /// The lease asked for no trace, but had run out or been revoked.
+        Late = "late",
+        /// The lease asked for a trace, or had been handed back.
+        Unasked = "unasked",
+    }
+}
+
+/// A result without its gaps and its trace.
 #[derive(Clone, Debug, PartialEq, Eq, FromRow)]
 pub(crate) struct UnitResult {
     pub(crate) id: i64,
@@ -66,6 +111,23 @@ pub(crate) struct UnitResult {
     pub(crate) non_squarefree: u128,
     pub(crate) checksum: String,
     pub(crate) gap_count: i64,
+    pub(crate) arrival: Arrival,
+    pub(crate) evidence: Evidence,
+    /// That of its trace, once the trace has passed.
+    pub(crate) fingerprint: Option<String>,
+}
+
+impl UnitResult {
+    /// Whether it counts towards its unit's quorum.
+    pub(crate) fn counts(&self) -> bool {
+        self.state == ResultState::Valid && self.standing == Standing::Counted && self.evidence.is_enough()
+    }
+
+    /// Whether it takes its volunteer's one place among the unit's results, so that they may send no other.
+    pub(crate) fn is_current(&self) -> bool {
+        let is_undecided = matches!(self.state, ResultState::Unchecked | ResultState::Failed);
+        self.counts() || (is_undecided && self.standing != Standing::Retired)
+    }
 }
 
 /// A result's credit goes from `old` to `new`.
@@ -96,16 +158,7 @@ pub(crate) struct NewResult<'a> {
     pub(crate) lease: &'a Lease,
     pub(crate) submission: &'a Submission,
     pub(crate) credit: CreditState,
-}
-
-macro_rules! select_results {
-    ($($rest:expr),+) => {
-        concat!(
-            "SELECT results.id, lease_id, unit_id, volunteer_id, computer_id, submitted_at, client_version, engine,
-                    state, fault, standing, credit, non_squarefree, checksum, gap_count ",
-            $($rest),+
-        )
-    };
+    pub(crate) arrival: Arrival,
 }
 
 /// The form in which a result's gaps are stored.
@@ -122,19 +175,36 @@ pub(crate) fn parse_gaps(text: &str) -> Result<Vec<Gap>> {
 }
 
 pub(crate) async fn insert(db: &mut Db, results: &[NewResult<'_>], now: Millis) -> Result<()> {
-    let rows = results.iter().map(|&NewResult { lease, submission, credit }| {
+    let rows = results.iter().map(|&NewResult { lease, submission, credit, arrival }| {
         let Lease { id, unit_id, volunteer_id, computer_id, .. } = lease;
-        let Submission { client_version, engine, checksum, .. } = submission;
+        let Submission { client_version: version, engine, checksum, .. } = submission;
         let (count, gap_count) = (Padded(submission.non_squarefree.0), submission.gaps.len());
         let gaps = if gap_count > MAX_GAPS_IN_A_SET { String::new() } else { gaps_text(submission) };
-        (id, unit_id, volunteer_id, computer_id, now, client_version, engine, credit, count, checksum, gap_count, gaps)
+        let trace = submission.trace.as_ref().map(|trace| serde_json::json!(trace).to_string());
+        (
+            id,
+            unit_id,
+            volunteer_id,
+            computer_id,
+            now,
+            version,
+            engine,
+            credit,
+            count,
+            checksum,
+            gap_count,
+            gaps,
+            arrival,
+            trace,
+        )
     });
     let columns = "lease_id BIGINT, unit_id BIGINT, volunteer_id BIGINT, computer_id BIGINT, submitted_at BIGINT,
                    client_version TEXT, engine TEXT, credit TEXT, non_squarefree TEXT, checksum TEXT, gap_count BIGINT,
-                   gaps TEXT";
+                   gaps TEXT, arrival TEXT, trace TEXT";
     let sql = "INSERT INTO results (lease_id, unit_id, volunteer_id, computer_id, submitted_at, client_version, engine,
-                                    credit, non_squarefree, checksum, gap_count, gaps, state, standing)
-               SELECT *, 'unchecked', 'counted' FROM given";
+                                    credit, non_squarefree, checksum, gap_count, gaps, arrival, trace, state, standing,
+                                    evidence)
+               SELECT *, 'unchecked', 'counted', 'none' FROM given";
     given(columns, rows).execute(db, sql).await?;
     for NewResult { lease, submission, .. } in results {
         if submission.gaps.len() > MAX_GAPS_IN_A_SET {
@@ -147,125 +217,125 @@ pub(crate) async fn insert(db: &mut Db, results: &[NewResult<'_>], now: Millis) 
 
 /// The results of these units, the oldest first.
 pub(crate) async fn of_units(db: &mut Db, unit_ids: &[i64]) -> Result<Vec<UnitResult>> {
-    let sql = select_results!("FROM given CROSS JOIN results WHERE unit_id = given.id");
+    let sql =
+        "SELECT results.id, lease_id, unit_id, volunteer_id, computer_id, submitted_at, client_version, engine, state,
+                      fault, standing, credit, non_squarefree, checksum, gap_count, arrival, evidence, fingerprint
+               FROM given CROSS JOIN results WHERE unit_id = given.id";
     let mut results: Vec<UnitResult> = given_ids(unit_ids).fetch(db, sql).await?;
     results.sort_unstable_by_key(|result| result.id);
     Ok(results)
 }
 
-/// The oldest results that are still to be checked.
-pub(crate) async fn unchecked(db: &mut Db, limit: i64) -> Result<Vec<UnitResult>> {
-    let sql = select_results!("FROM results WHERE ", in_queue!(unchecked_results), " ORDER BY id LIMIT $1");
-    query_as(sql).bind(limit).fetch_all(db).await
+/// Unchecked results as (volunteer, result, unit): of the volunteers after `volunteer_id`, and then of the others.
+pub(crate) async fn unchecked_after(db: &mut Db, volunteer_id: i64, limit: i64) -> Result<Vec<(i64, i64, i64)>> {
+    query_as(
+        "SELECT * FROM (SELECT volunteer_id, id, unit_id FROM results WHERE state = 'unchecked' AND volunteer_id > $1
+                        ORDER BY volunteer_id LIMIT $2) AS later
+         UNION ALL
+         SELECT * FROM (SELECT volunteer_id, id, unit_id FROM results WHERE state = 'unchecked' AND volunteer_id <= $1
+                        ORDER BY volunteer_id LIMIT $2) AS earlier",
+    )
+    .bind(volunteer_id)
+    .bind(limit)
+    .fetch_all(db)
+    .await
 }
 
 pub(crate) async fn count_unchecked(db: &mut Db) -> Result<i64> {
     query_scalar("SELECT COUNT(*) FROM results WHERE state = 'unchecked'").fetch_one(db).await
 }
 
-/// The gaps of each of these results, as they were sent.
-pub(crate) async fn gaps_of_each(db: &mut Db, ids: &[i64]) -> Result<BTreeMap<i64, Vec<Gap>>> {
+/// The gaps of each of these results, as text for [`parse_gaps`].
+pub(crate) async fn gaps_of_each(db: &mut Db, ids: &[i64]) -> Result<BTreeMap<i64, String>> {
     let sql = "SELECT results.id, gaps FROM given CROSS JOIN results WHERE results.id = given.id";
-    let texts: Vec<(i64, String)> = given_ids(ids).fetch(db, sql).await?;
-    texts.into_iter().map(|(id, text)| Ok((id, parse_gaps(&text)?))).collect()
+    Ok(given_ids(ids).fetch::<(i64, String)>(db, sql).await?.into_iter().collect())
 }
 
 pub(crate) async fn gaps(db: &mut Db, result: &UnitResult) -> Result<Vec<Gap>> {
-    gaps_of_each(db, &[result.id]).await?.remove(&result.id).ok_or(sqlx::Error::RowNotFound)
+    parse_gaps(&gaps_of_each(db, &[result.id]).await?.remove(&result.id).ok_or(sqlx::Error::RowNotFound)?)
 }
 
+/// The traces of those of these results that have one. Only the checks may read them.
+pub(crate) async fn traces_of_each(db: &mut Db, ids: &[i64]) -> Result<BTreeMap<i64, Trace>> {
+    let sql =
+        "SELECT results.id, trace FROM given CROSS JOIN results WHERE results.id = given.id AND trace IS NOT NULL";
+    let parse = |(id, json): (i64, String)| Ok((id, serde_json::from_str(&json).map_err(sqlx::Error::decode)?));
+    given_ids(ids).fetch(db, sql).await?.into_iter().map(parse).collect()
+}
+
+/// A trace that has not passed is of no more use, and is dropped.
 pub(crate) async fn save(db: &mut Db, results: &[&UnitResult]) -> Result<()> {
-    let rows = results.iter().map(|result| (result.id, result.state, &result.fault, result.credit));
-    let sql = "UPDATE results SET state = given.state, fault = given.fault, credit = given.credit
+    let rows = results.iter().map(|one| (one.id, one.state, &one.fault, one.credit, one.evidence, &one.fingerprint));
+    let sql = "UPDATE results SET state = given.state, fault = given.fault, credit = given.credit,
+                                  evidence = given.evidence, fingerprint = given.fingerprint,
+                                  trace = CASE WHEN given.state = 'wrong' THEN NULL
+                                               WHEN given.state = 'valid' AND given.fingerprint IS NULL THEN NULL
+                                               ELSE trace END
                FROM given WHERE results.id = given.id";
-    given("id BIGINT, state TEXT, fault TEXT, credit TEXT", rows).execute(db, sql).await
+    given("id BIGINT, state TEXT, fault TEXT, credit TEXT, evidence TEXT, fingerprint TEXT", rows)
+        .execute(db, sql)
+        .await
 }
 
+/// Those that the server failed to check are tried again.
 pub(crate) async fn retire_of_unit(db: &mut Db, unit_id: i64) -> Result<()> {
-    query("UPDATE results SET standing = 'retired' WHERE unit_id = $1").bind(unit_id).execute(db).await.map(drop)
+    let sql =
+        "UPDATE results SET standing = 'retired', state = CASE WHEN state = 'failed' THEN 'unchecked' ELSE state END
+               WHERE unit_id = $1";
+    query(sql).bind(unit_id).execute(db).await.map(drop)
+}
+
+/// Some of a volunteer's results.
+#[derive(Clone, Copy)]
+pub(crate) enum Which {
+    All = 0,
+    /// Those whose units the server has searched itself.
+    Certain = 1,
+    Uncertain = 2,
 }
 
 /// Changes the standing of a volunteer's results, and marks their units to be settled again.
-pub(crate) async fn change_standing(db: &mut Db, volunteer_id: i64, old: Standing, new: Standing) -> Result<()> {
-    let sql = "UPDATE units SET stale = 1
-               WHERE id IN (SELECT unit_id FROM results WHERE volunteer_id = $1 AND standing = $2)";
-    query(sql).bind(volunteer_id).bind(old).execute(&mut *db).await?;
-    let sql = "UPDATE results SET standing = $3 WHERE volunteer_id = $1 AND standing = $2";
-    query(sql).bind(volunteer_id).bind(old).bind(new).execute(db).await.map(drop)
+pub(crate) async fn change_standing(
+    db: &mut Db,
+    volunteer_id: i64,
+    which: Which,
+    old: Standing,
+    new: Standing,
+) -> Result<()> {
+    macro_rules! chosen {
+        () => {
+            "volunteer_id = $1 AND standing = $2 AND $3 IN (0, CASE WHEN evidence = 'server_search' THEN 1 ELSE 2 END)"
+        };
+    }
+    let sql = concat!("UPDATE units SET stale = 1 WHERE id IN (SELECT unit_id FROM results WHERE ", chosen!(), ")");
+    query(sql).bind(volunteer_id).bind(old).bind(which as i64).execute(&mut *db).await?;
+    let sql = concat!("UPDATE results SET standing = $4 WHERE ", chosen!());
+    query(sql).bind(volunteer_id).bind(old).bind(which as i64).bind(new).execute(db).await.map(drop)
 }
 
-/// Gaps from a volunteer's latest valid results, whether or not another had them first, with the time of each.
+/// Public gaps from a volunteer's latest valid results, whether or not another had them first, with the time of each.
 pub(crate) async fn latest_gaps_of(db: &mut Db, volunteer_id: i64, limit: usize) -> Result<Vec<(Gap, Millis)>> {
     let results: Vec<(String, Millis)> = query_as(concat!(
         "SELECT (SELECT substr(gaps, 1, 500) FROM results WHERE id = recent.id), submitted_at
-         FROM (SELECT id, submitted_at, state, gap_count FROM results WHERE ",
+         FROM (SELECT id, submitted_at, state, credit, gap_count FROM results WHERE ",
         equal_in_order!("volunteer_id", "$1"),
         " ORDER BY volunteer_id DESC, id DESC LIMIT $2) AS recent
-         WHERE state = 'valid' AND gap_count > 0 ORDER BY id DESC LIMIT $3",
+         WHERE state = 'valid' AND credit <> 'none' AND gap_count > 0 ORDER BY id DESC LIMIT $3",
     ))
     .bind(volunteer_id)
     .bind(LOOK_BACK)
     .bind(limit as i64)
-    .fetch_all(db)
+    .fetch_all(&mut *db)
     .await?;
     let mut latest = Vec::new();
     for (text, time) in results {
         let whole_lines = text.rsplit_once('\n').map_or("", |(lines, _)| lines);
         latest.extend(parse_gaps(whole_lines)?.into_iter().map(|gap| (gap, time)));
     }
+    let sql = "SELECT gaps.start FROM given CROSS JOIN gaps WHERE gaps.start = given.start";
+    let public: Vec<(Padded,)> =
+        given("start TEXT", latest.iter().map(|(gap, _)| [Padded(gap.start)])).fetch(db, sql).await?;
+    latest.retain(|(gap, _)| public.contains(&(Padded(gap.start),)));
     latest.truncate(limit);
     Ok(latest)
-}
-
-/// A result, and who sent it.
-#[derive(FromRow)]
-pub(crate) struct Searcher {
-    id: i64,
-    pub(crate) unit_id: i64,
-    pub(crate) volunteer_id: i64,
-    pub(crate) volunteer: String,
-    pub(crate) computer: String,
-    pub(crate) submitted_at: Millis,
-    pub(crate) client_version: String,
-    pub(crate) engine: Option<String>,
-}
-
-macro_rules! searchers {
-    ($($filter:expr),+) => {
-        concat!(
-            "SELECT id, unit_id, volunteer_id, submitted_at, client_version, engine,
-                    (SELECT name FROM volunteers WHERE id = results.volunteer_id) AS volunteer,
-                    (SELECT name FROM computers WHERE id = computer_id) AS computer
-             FROM results WHERE ",
-            $($filter),+
-        )
-    };
-}
-
-/// The result that first held a gap, and then the valid results of every unit that holds it.
-pub(crate) async fn searchers_of_gap(db: &mut Db, gap: Gap) -> Result<Vec<Searcher>> {
-    let sql = searchers!("id = (SELECT result_id FROM gaps WHERE start = $1)");
-    let mut searchers: Vec<Searcher> = query_as(sql).bind(Padded(gap.start)).fetch_all(&mut *db).await?;
-    let first = searchers.first().map(|searcher| searcher.id);
-    let ranges = ranges::overlapping(db, gap.start, gap.start + 1).await?;
-    for range in ranges.iter().filter(|range| range.min_length <= gap.length && gap.start < range.cut_to) {
-        let sql = searchers!(
-            "state = 'valid' AND unit_id = (SELECT id FROM units WHERE range_id = $1 AND unit_from <= $2
-                                            ORDER BY unit_from DESC LIMIT 1)"
-        );
-        let valid: Vec<Searcher> = query_as(sql).bind(range.id).bind(Padded(gap.start)).fetch_all(&mut *db).await?;
-        searchers.extend(valid.into_iter().filter(|searcher| Some(searcher.id) != first));
-    }
-    searchers.sort_by_key(|searcher| searcher.id);
-    Ok(searchers)
-}
-
-/// The results that count for the units of a range that start from `first` to `last`, the oldest first.
-pub(crate) async fn searchers_of_units(db: &mut Db, range_id: i64, first: u128, last: u128) -> Result<Vec<Searcher>> {
-    let sql = searchers!(
-        "state = 'valid' AND standing = 'counted'
-           AND unit_id IN (SELECT id FROM units WHERE range_id = $1 AND unit_from BETWEEN $2 AND $3) ORDER BY ",
-        unindexed!(number "id")
-    );
-    query_as(sql).bind(range_id).bind(Padded(first)).bind(Padded(last)).fetch_all(db).await
 }

@@ -3,17 +3,19 @@
 use std::collections::{BTreeMap, BTreeSet};
 
 use sqfgap_core::SearchRange;
-use sqfgap_core::search::{Plan, Unit};
+use sqfgap_core::search::Unit;
 use sqlx::any::AnyRow;
 use sqlx::{FromRow, Result, Row, query, query_as, query_scalar};
 
 use super::database::planner::unindexed;
 use super::database::rows::{given, given_ids};
-use super::database::types::{Db, Padded, text_enum};
+use super::database::types::{Db, Flag, Padded, text_enum};
+use super::database::unit_columns;
 use super::ranges::Range;
+use super::results::counts;
 
 text_enum! {
-    /// A unit is searched once it has a valid result, and verified once it has a quorum of them.
+    /// A unit is searched once it has a result that counts, and verified once it has a quorum of them.
     UnitState {
         Open = "open",
         Searched = "searched",
@@ -21,54 +23,91 @@ text_enum! {
     }
 }
 
-/// The volunteers who hold a unit or have answered for it, and so may not be given it.
+/// Who may not be given a unit.
 #[derive(Clone, Debug, Default, PartialEq, Eq)]
-pub(crate) struct Holders(pub(crate) BTreeSet<i64>);
+pub(crate) struct Exclusions {
+    /// The volunteers who hold it, or have a result for it.
+    pub(crate) holders: BTreeSet<i64>,
+    /// Its gaps could be copied or guessed, so they would not show that a client without traces had searched.
+    pub(crate) needs_trace: bool,
+    /// Its last place is kept for a trusted volunteer.
+    pub(crate) awaits_trusted: bool,
+}
 
-impl Holders {
+impl Exclusions {
+    /// As in the column `holders`.
     fn text(&self) -> String {
-        self.0.iter().map(i64::to_string).collect::<Vec<_>>().join(",")
+        let words = [(self.needs_trace, "trace"), (self.awaits_trusted, "trusted")];
+        let words = words.into_iter().filter(|(holds, _)| *holds).map(|(_, word)| word.to_owned());
+        self.holders.iter().map(i64::to_string).chain(words).collect::<Vec<_>>().join(",")
+    }
+
+    fn parse(text: &str) -> Self {
+        let has = |word| text.split(',').any(|part| part == word);
+        let holders = text.split(',').filter_map(|id| id.parse().ok()).collect();
+        Self { holders, needs_trace: has("trace"), awaits_trusted: has("trusted") }
     }
 }
 
-#[derive(Clone, Debug, PartialEq, Eq)]
+/// By task. It has no `Debug`, so that it cannot reach a log.
+#[derive(Clone, Default, PartialEq, Eq)]
+pub(crate) struct Digests(pub(crate) BTreeMap<u64, u32>);
+
+impl Digests {
+    fn text(&self) -> String {
+        self.0.iter().map(|(task, digest)| format!("{task}:{digest}")).collect::<Vec<_>>().join(",")
+    }
+
+    fn parse(text: &str) -> Self {
+        let pair = |(task, digest): (&str, &str)| task.parse().ok().zip(digest.parse().ok());
+        Self(text.split(',').filter_map(|entry| entry.split_once(':').and_then(pair)).collect())
+    }
+}
+
+#[derive(Clone, PartialEq, Eq)]
 pub(crate) struct UnitRow {
     pub(crate) id: i64,
     pub(crate) range_id: i64,
     pub(crate) unit: Unit,
     pub(crate) quorum: i64,
+    pub(crate) trusted_quorum: bool,
     pub(crate) state: UnitState,
+    /// It is verified, but its gaps are still withheld.
+    pub(crate) held_back: bool,
     /// How many more leases it needs.
     pub(crate) wanted: i64,
-    pub(crate) holders: Holders,
+    pub(crate) exclusions: Exclusions,
     /// The server's own count.
     pub(crate) non_squarefree: Option<u128>,
+    /// That of the server's own trace, if it has searched all of the unit.
+    pub(crate) own_fingerprint: Option<String>,
+    /// Of the tasks that have caught a false trace, so that sending it again is no new chance.
+    pub(crate) known_digests: Digests,
+    /// By the server.
+    pub(crate) tasks_run: i64,
     pub(crate) stale: bool,
     pub(crate) audit_rank: Option<i64>,
     pub(crate) audits: i64,
 }
 
-/// Reads the columns `unit_from`, `unit_to` and `min_length`.
-pub(super) fn unit_of(row: &AnyRow) -> Result<Unit> {
-    let (from, to): (Padded, Padded) = (row.try_get("unit_from")?, row.try_get("unit_to")?);
-    let min_length = u32::try_from(row.try_get::<i64, _>("min_length")?).unwrap_or(0);
-    let range = SearchRange::new(from.0, to.0, min_length).map_err(sqlx::Error::decode)?;
-    Unit::new(range, None, Plan::cheapest(range)).map_err(sqlx::Error::decode)
-}
-
 impl FromRow<'_, AnyRow> for UnitRow {
     fn from_row(row: &AnyRow) -> Result<Self> {
-        let holders: String = row.try_get("holders")?;
+        let flag = |name: &str| row.try_get::<Flag, _>(name).map(bool::from);
         Ok(Self {
             id: row.try_get("id")?,
             range_id: row.try_get("range_id")?,
-            unit: unit_of(row)?,
+            unit: unit_columns::read(row)?,
             quorum: row.try_get("quorum")?,
+            trusted_quorum: flag("trusted_quorum")?,
             state: row.try_get("state")?,
+            held_back: flag("held_back")?,
             wanted: row.try_get("wanted")?,
-            holders: Holders(holders.split(',').filter_map(|id| id.parse().ok()).collect()),
+            exclusions: Exclusions::parse(&row.try_get::<String, _>("holders")?),
             non_squarefree: row.try_get::<Option<Padded>, _>("non_squarefree")?.map(u128::from),
-            stale: row.try_get::<i64, _>("stale")? != 0,
+            own_fingerprint: row.try_get("own_fingerprint")?,
+            known_digests: Digests::parse(&row.try_get::<String, _>("known_digests")?),
+            tasks_run: row.try_get("tasks_run")?,
+            stale: flag("stale")?,
             audit_rank: row.try_get("audit_rank")?,
             audits: row.try_get("audits")?,
         })
@@ -77,32 +116,52 @@ impl FromRow<'_, AnyRow> for UnitRow {
 
 impl UnitRow {
     /// A unit of `range` that nobody has had. It has no id until it is stored.
-    pub(crate) fn new(range: &Range, unit: Unit) -> Self {
+    pub(crate) fn new(range: &Range, unit: Unit, needs_trace: bool) -> Self {
         Self {
             id: 0,
             range_id: range.id,
             unit,
             quorum: range.quorum,
+            trusted_quorum: range.trusted_quorum,
             state: UnitState::Open,
+            held_back: false,
             wanted: range.quorum,
-            holders: Holders::default(),
+            exclusions: Exclusions { holders: BTreeSet::new(), needs_trace, awaits_trusted: range.trusted_quorum },
             non_squarefree: None,
+            own_fingerprint: None,
+            known_digests: Digests::default(),
+            tasks_run: 0,
             stale: false,
             audit_rank: None,
             audits: 0,
         }
     }
+
+    /// Its place in its range.
+    pub(crate) fn start(&self) -> u128 {
+        self.unit.slice().from()
+    }
+
+    /// Whether its gaps are public.
+    pub(crate) fn is_published(&self) -> bool {
+        self.state == UnitState::Verified && !self.held_back
+    }
 }
 
 /// Stores new units, which have no results yet.
 pub(crate) async fn insert(db: &mut Db, units: &[&UnitRow]) -> Result<()> {
-    let rows = units.iter().map(|UnitRow { range_id, unit, quorum, wanted, holders, .. }| {
-        let span = unit.slice();
-        (range_id, Padded(span.from()), Padded(span.to()), span.min_length(), quorum, wanted, holders.text())
+    let rows = units.iter().map(|row| {
+        let (slice, (plan, share, whole_from, whole_to)) = (row.unit.slice(), unit_columns::values(&row.unit));
+        let (from, to, trusted) = (Padded(slice.from()), Padded(slice.to()), i64::from(row.trusted_quorum));
+        let (length, holders) = (slice.min_length(), row.exclusions.text());
+        (row.range_id, from, to, length, row.quorum, trusted, row.wanted, holders, plan, share, whole_from, whole_to)
     });
     let columns =
-        "range_id BIGINT, unit_from TEXT, unit_to TEXT, min_length BIGINT, quorum BIGINT, wanted BIGINT, holders TEXT";
-    let sql = "INSERT INTO units (range_id, unit_from, unit_to, min_length, quorum, wanted, holders, state)
+        "range_id BIGINT, unit_from TEXT, unit_to TEXT, min_length BIGINT, quorum BIGINT, trusted_quorum BIGINT,
+                   wanted BIGINT, holders TEXT, plan TEXT, share TEXT, whole_from TEXT, whole_to TEXT";
+    let sql =
+        "INSERT INTO units (range_id, unit_from, unit_to, min_length, quorum, trusted_quorum, wanted, holders, plan,
+                                  share, whole_from, whole_to, state)
                SELECT *, 'open' FROM given";
     given(columns, rows).execute(db, sql).await
 }
@@ -118,15 +177,21 @@ pub(crate) async fn with_ids(db: &mut Db, ids: &[i64]) -> Result<BTreeMap<i64, U
 }
 
 pub(crate) async fn save(db: &mut Db, units: &[&UnitRow]) -> Result<()> {
-    let rows = units.iter().map(|unit| {
-        let (count, stale) = (unit.non_squarefree.map(Padded), i64::from(unit.stale));
-        (unit.id, unit.state, unit.wanted, unit.holders.text(), count, stale, unit.audit_rank, unit.audits)
+    let rows = units.iter().map(|row| {
+        let UnitRow { id, state, wanted, own_fingerprint, tasks_run, audit_rank, audits, .. } = row;
+        let (count, holders, digests) =
+            (row.non_squarefree.map(Padded), row.exclusions.text(), row.known_digests.text());
+        let (held_back, stale) = (i64::from(row.held_back), i64::from(row.stale));
+        (id, state, held_back, wanted, holders, count, own_fingerprint, digests, tasks_run, stale, audit_rank, audits)
     });
-    let columns = "id BIGINT, state TEXT, wanted BIGINT, holders TEXT, non_squarefree TEXT, stale BIGINT,
-                   audit_rank BIGINT, audits BIGINT";
-    let sql = "UPDATE units SET state = given.state, wanted = given.wanted, holders = given.holders,
-                                non_squarefree = given.non_squarefree, stale = given.stale,
-                                audit_rank = given.audit_rank, audits = given.audits
+    let columns = "id BIGINT, state TEXT, held_back BIGINT, wanted BIGINT, holders TEXT, non_squarefree TEXT,
+                   own_fingerprint TEXT, known_digests TEXT, tasks_run BIGINT, stale BIGINT, audit_rank BIGINT,
+                   audits BIGINT";
+    let sql = "UPDATE units SET state = given.state, held_back = given.held_back, wanted = given.wanted,
+                                holders = given.holders, non_squarefree = given.non_squarefree,
+                                own_fingerprint = given.own_fingerprint, known_digests = given.known_digests,
+                                tasks_run = given.tasks_run, stale = given.stale, audit_rank = given.audit_rank,
+                                audits = given.audits
                FROM given WHERE units.id = given.id";
     given(columns, rows).execute(db, sql).await
 }
@@ -154,14 +219,14 @@ pub(crate) async fn lowest_wanted(db: &mut Db, range_id: i64, limit: usize) -> R
     query_as(sql).bind(range_id).bind(limit as i64).fetch_all(db).await
 }
 
-/// Takes the units that need a lease in groups of equal holders, and returns the lowest of the group after `after`.
-pub(crate) async fn lowest_wanted_of_next_holders(
+/// Takes the units that need a lease in groups of equal exclusions, and returns the lowest of the group after `after`.
+pub(crate) async fn lowest_wanted_of_next_group(
     db: &mut Db,
     range_id: i64,
-    after: Option<&Holders>,
+    after: Option<&Exclusions>,
 ) -> Result<Option<UnitRow>> {
-    // No list of ids lies between a list and itself followed by a space.
-    let least = after.map_or_else(String::new, |holders| holders.text() + " ");
+    // No list lies between a list and itself followed by a space.
+    let least = after.map_or_else(String::new, |exclusions| exclusions.text() + " ");
     let sql = "SELECT * FROM units WHERE range_id = $1 AND wanted > 0 AND holders >= $2
                ORDER BY holders, unit_from LIMIT 1";
     query_as(sql).bind(range_id).bind(least).fetch_optional(db).await
@@ -183,6 +248,24 @@ pub(crate) async fn mark_stale_between(db: &mut Db, range: &Range, first: u128, 
         .map(drop)
 }
 
+/// Marks the units whose quorum needs a trusted volunteer, and which this one holds or has a result for.
+pub(crate) async fn mark_stale_for_trust(db: &mut Db, volunteer_id: i64) -> Result<()> {
+    let sql = "UPDATE units SET stale = 1 WHERE trusted_quorum = 1 AND id IN (
+                 SELECT unit_id FROM results WHERE volunteer_id = $1
+                 UNION SELECT unit_id FROM leases WHERE volunteer_id = $1 AND state = 'active')";
+    query(sql).bind(volunteer_id).execute(db).await.map(drop)
+}
+
+/// Marks the units of a range whose gaps wait for a lease to end.
+pub(crate) async fn mark_held_back_stale(db: &mut Db, range_id: i64) -> Result<()> {
+    query("UPDATE units SET stale = 1 WHERE range_id = $1 AND held_back = 1").bind(range_id).execute(db).await.map(drop)
+}
+
+pub(crate) async fn set_trusted_quorum(db: &mut Db, range: &Range) -> Result<()> {
+    let sql = "UPDATE units SET trusted_quorum = $2, stale = 1 WHERE range_id = $1 AND trusted_quorum <> $2";
+    query(sql).bind(range.id).bind(i64::from(range.trusted_quorum)).execute(db).await.map(drop)
+}
+
 pub(crate) async fn next_to_audit(db: &mut Db) -> Result<Option<UnitRow>> {
     query_as("SELECT * FROM units WHERE audit_rank IS NOT NULL ORDER BY audit_rank DESC LIMIT 1")
         .fetch_optional(db)
@@ -197,13 +280,22 @@ pub(crate) struct FinishedUnit {
     pub(crate) gaps: String,
 }
 
-/// The first `limit` finished units of a range that start at `from` or above.
-pub(crate) async fn finished(db: &mut Db, range_id: i64, from: u128, limit: i64) -> Result<Vec<FinishedUnit>> {
+/// The first `limit` finished units of a range that start at `from` or above: all, or those whose gaps are public.
+pub(crate) async fn finished(
+    db: &mut Db,
+    range_id: i64,
+    from: u128,
+    all: bool,
+    limit: i64,
+) -> Result<Vec<FinishedUnit>> {
     let sql = concat!(
         "SELECT units.*, results.non_squarefree AS counted, checksum, gaps FROM units JOIN results ON results.id = (SELECT MIN(",
         unindexed!(number "id"),
-        ") FROM results WHERE unit_id = units.id AND state = 'valid' AND standing = 'counted')
-         WHERE range_id = $1 AND unit_from >= $2 AND units.state <> 'open' ORDER BY unit_from LIMIT $3"
+        ") FROM results WHERE unit_id = units.id AND ",
+        counts!(),
+        ")
+         WHERE range_id = $1 AND unit_from >= $2 AND units.state <> 'open'
+           AND ($4 = 1 OR (units.state = 'verified' AND held_back = 0)) ORDER BY unit_from LIMIT $3"
     );
     let read = |row: AnyRow| {
         Ok(FinishedUnit {
@@ -213,5 +305,5 @@ pub(crate) async fn finished(db: &mut Db, range_id: i64, from: u128, limit: i64)
             gaps: row.try_get("gaps")?,
         })
     };
-    query(sql).bind(range_id).bind(Padded(from)).bind(limit).try_map(read).fetch_all(db).await
+    query(sql).bind(range_id).bind(Padded(from)).bind(limit).bind(i64::from(all)).try_map(read).fetch_all(db).await
 }

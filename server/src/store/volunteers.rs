@@ -6,7 +6,7 @@ use sqfgap_protocol::Credit;
 use sqlx::{FromRow, Result, query, query_as, query_scalar};
 
 use super::database::rows::{given, given_ids};
-use super::database::types::{Db, Padded};
+use super::database::types::{Db, Flag, Padded};
 use crate::time::Millis;
 
 /// The digits of a key's hash that the database compares. The whole is compared in constant time.
@@ -26,6 +26,11 @@ pub(crate) struct Volunteer {
     pub(crate) units: i64,
     pub(crate) wrong_results: i64,
     pub(crate) clean_streak: i64,
+    /// The work of the clean streak, in microseconds of the reference core.
+    pub(crate) clean_work: i64,
+    #[sqlx(rename = "trusted", try_from = "Flag")]
+    pub(crate) is_trusted: bool,
+    /// `None` again once the admin has lifted the doubt.
     pub(crate) last_wrong_at: Option<Millis>,
 }
 
@@ -175,16 +180,28 @@ pub(crate) async fn set_banned(db: &mut Db, id: i64, banned: bool) -> Result<()>
 }
 
 pub(crate) async fn save_credit(db: &mut Db, volunteers: &[&Volunteer]) -> Result<()> {
-    let rows =
-        volunteers.iter().map(|one| (one.id, Padded(one.verified), Padded(one.pending), one.units, one.clean_streak));
+    let rows = volunteers
+        .iter()
+        .map(|one| (one.id, Padded(one.verified), Padded(one.pending), one.units, one.clean_streak, one.clean_work));
     let sql = "UPDATE volunteers SET verified = given.verified, pending = given.pending, units = given.units,
-                                     clean_streak = given.clean_streak
+                                     clean_streak = given.clean_streak, clean_work = given.clean_work
                FROM given WHERE volunteers.id = given.id";
-    given("id BIGINT, verified TEXT, pending TEXT, units BIGINT, clean_streak BIGINT", rows).execute(db, sql).await
+    given("id BIGINT, verified TEXT, pending TEXT, units BIGINT, clean_streak BIGINT, clean_work BIGINT", rows)
+        .execute(db, sql)
+        .await
 }
 
 pub(crate) async fn note_wrong_results(db: &mut Db, id: i64, count: i64, now: Millis) -> Result<()> {
-    let sql = "UPDATE volunteers SET wrong_results = wrong_results + $2, clean_streak = 0, last_wrong_at = $3
-               WHERE id = $1";
+    let sql = "UPDATE volunteers SET wrong_results = wrong_results + $2, clean_streak = 0, clean_work = 0,
+                                     last_wrong_at = $3 WHERE id = $1";
     query(sql).bind(id).bind(count).bind(now).execute(db).await.map(drop)
+}
+
+pub(crate) async fn end_probation(db: &mut Db, id: i64) -> Result<()> {
+    query("UPDATE volunteers SET last_wrong_at = NULL WHERE id = $1").bind(id).execute(db).await.map(drop)
+}
+
+pub(crate) async fn set_trusted(db: &mut Db, id: i64, trusted: bool) -> Result<()> {
+    let sql = "UPDATE volunteers SET trusted = $2 WHERE id = $1";
+    query(sql).bind(id).bind(i64::from(trusted)).execute(db).await.map(drop)
 }

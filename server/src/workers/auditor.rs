@@ -1,14 +1,8 @@
-//! Searches a secret random part of a unit. A gap found there that a result lacks proves the result wrong.
-//!
-//! The part is a sample of the search's tasks, not a sub-range: the descent's cost grows more slowly than the width, so
-//! a hundredth of the tasks sees far more gaps than a sub-range that takes as long.
+//! Audits the units, one after another, with the time that it is given.
 
+use std::cell::RefCell;
 use std::time::Duration;
 
-use rand::RngExt;
-use rand::seq::index;
-use sqfgap_core::Gap;
-use sqfgap_core::search::{SearchError, Simd, Unit};
 use tokio::task::spawn_blocking;
 use tokio::time::sleep;
 
@@ -16,55 +10,39 @@ use super::database::{DATABASE_TIME_LIMIT, POLL, store_gaps, write};
 use super::throttle::Throttle;
 use crate::app::App;
 use crate::error::Result;
-use crate::rules::verdicts::record_audit;
+use crate::rules::audit::{self, Audit};
+use crate::rules::check::Stop;
 use crate::store::gaps::CheckedGap;
-use crate::store::{units, within};
+use crate::store::within;
 use crate::time::now;
-
-/// More tasks than fit into any audit.
-const MAX_SAMPLE: usize = 100_000;
 
 pub(super) async fn audit_one(app: App) -> Result<()> {
     // The database's work is charged to the budget too, for on small units it is most of the cost.
-    let mut throttle = Throttle::new(app.config.audit_cpu, app.stopping.clone());
-    let drawing = async { Ok(units::next_to_audit(&mut *app.store.read().await?).await?) };
-    let Some(row) = within(DATABASE_TIME_LIMIT, drawing).await? else {
+    let throttle = RefCell::new(Throttle::new(app.config.audit_cpu, app.stopping.clone()));
+    let Some(audit) = within(DATABASE_TIME_LIMIT, async { Audit::next(&mut *app.store.read().await?).await }).await?
+    else {
         sleep(POLL).await;
         return Ok(());
     };
+    let (unit_id, range_id) = (audit.row.id, audit.row.range_id);
     let budget = Duration::from_secs(app.config.audit_seconds.into());
-    let search = move || {
-        let found = sample(row.unit, &mut rand::rng(), &mut || throttle.rest() && throttle.worked() < budget);
-        (found, throttle)
-    };
-    let (found, mut throttle) = spawn_blocking(search).await?;
-    if app.stopping.is_cancelled() {
-        return Ok(());
-    }
+    let search =
+        move || (audit.run(|| throttle.borrow().worked() < budget, &mut || throttle.borrow_mut().rest()), throttle);
     // A unit that cannot be audited must not keep the others waiting.
-    if let Err(error) = &found {
-        tracing::error!(unit = row.id, "cannot audit: {error}");
-    }
-    let missed = store_gaps(&app, &CheckedGap::all(found.as_deref().unwrap_or_default(), None)).await?;
-    tracing::debug!(unit = row.id, missed, "audited");
-
-    write(&app, async |db| record_audit(db, row.id, found.is_ok(), now()).await).await?;
+    let (findings, throttle) = match spawn_blocking(search).await {
+        Ok((Ok(findings), throttle)) => (findings, throttle),
+        Ok((Err(Stop::Cancelled), _)) => return Ok(()),
+        Ok((Err(Stop::Failed(cause)), _)) => return give_up(&app, unit_id, cause).await,
+        Err(panic) => return give_up(&app, unit_id, panic.to_string()).await,
+    };
+    store_gaps(&app, &CheckedGap::all(&findings.gaps, None, Some(range_id))).await?;
+    write(&app, async |db| audit::record(db, unit_id, Some(&findings), now()).await).await?;
     app.metrics.audits.inc();
-    spawn_blocking(move || throttle.rest()).await?;
+    spawn_blocking(move || throttle.into_inner().rest()).await?;
     Ok(())
 }
 
-/// Runs the unit's tasks in random order for as long as `keep_going` allows.
-fn sample(unit: Unit, random: &mut impl RngExt, keep_going: &mut dyn FnMut() -> bool) -> Result<Vec<Gap>, SearchError> {
-    let search = unit.search(Simd::Auto)?;
-    let tasks = usize::try_from(search.task_count()).unwrap_or(usize::MAX);
-    let mut worker = search.worker();
-    let mut found = Vec::new();
-    for task in index::sample(random, tasks, tasks.min(MAX_SAMPLE)) {
-        let (true, Some(gaps)) = (keep_going(), worker.run(task as u64, keep_going)) else { break };
-        found.extend(gaps);
-    }
-    found.sort_unstable();
-    found.dedup();
-    Ok(found)
+async fn give_up(app: &App, unit_id: i64, cause: String) -> Result<()> {
+    tracing::error!(unit = unit_id, "cannot audit: {cause}");
+    write(app, async |db| audit::record(db, unit_id, None, now()).await).await
 }

@@ -23,11 +23,9 @@ pub(super) async fn write<T>(app: &App, work: impl AsyncFnOnce(&mut Db) -> Resul
     Ok(outcome)
 }
 
-/// Stores gaps that have been checked, and returns how many were new.
-pub(super) async fn store_gaps(app: &App, checked_gaps: &[CheckedGap]) -> Result<usize> {
-    let mut added = 0;
-    for chunk in checked_gaps.chunks(GAPS_PER_TURN) {
-        added += write(app, async |db| rules::gaps::add(db, chunk).await).await?;
+pub(super) async fn store_gaps(app: &App, gaps: &[CheckedGap]) -> Result<()> {
+    for chunk in gaps.chunks(GAPS_PER_TURN) {
+        write(app, async |db| rules::gaps::add_found(db, chunk).await).await?;
     }
-    Ok(added)
+    Ok(())
 }

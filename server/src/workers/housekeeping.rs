@@ -1,4 +1,4 @@
-//! Expires leases, and settles the units that were marked for it.
+//! Expires leases, notes the overdue ones, and settles the units that were marked for it.
 
 use std::time::Duration;
 
@@ -15,16 +15,21 @@ use crate::time::now;
 const UNITS_PER_TURN: i64 = 32;
 
 pub(super) async fn tidy(app: App) -> Result<()> {
-    let (overdue, stale) = {
+    let (expired, overdue, stale) = {
         let mut db = app.store.read().await?;
-        (leases::overdue(&mut db, now(), 1).await?, units::stale(&mut db, UNITS_PER_TURN).await?)
+        (
+            leases::expired(&mut db, now(), 1).await?,
+            leases::fallen_due(&mut db, now(), 1).await?,
+            units::stale(&mut db, UNITS_PER_TURN).await?,
+        )
     };
-    if overdue.is_empty() && stale.is_empty() {
+    if expired.is_empty() && overdue.is_empty() && stale.is_empty() {
         sleep(POLL).await;
         return Ok(());
     }
     let mut tx = app.store.write().await?;
     rules::leases::expire(&mut tx, UNITS_PER_TURN, now()).await?;
+    rules::leases::note_overdue(&mut tx, UNITS_PER_TURN, now()).await?;
     settlement::settle(&mut tx, &stale, now()).await?;
     Ok(tx.commit().await?)
 }

@@ -7,6 +7,7 @@ mod throttle;
 mod validator;
 
 use std::panic::AssertUnwindSafe;
+use std::sync::Arc;
 use std::time::Duration;
 
 use futures_util::FutureExt;
@@ -23,8 +24,10 @@ const PAUSE_AFTER_ERROR: Duration = Duration::from_secs(2);
 pub(crate) fn spawn(app: &App, tasks: &TaskTracker) {
     repeat(app, tasks, |app| within(DATABASE_TIME_LIMIT, housekeeping::tidy(app)));
     repeat(app, tasks, housekeeping::prune_rate_limits);
-    if app.config.validation_cpu > 0.0 {
-        repeat(app, tasks, validator::validate_some);
+    let turns = Arc::default();
+    for _ in 0..validator::threads(app) {
+        let turns = Arc::clone(&turns);
+        repeat(app, tasks, move |app| validator::validate_some(app, Arc::clone(&turns)));
     }
     if app.config.audit_cpu > 0.0 {
         repeat(app, tasks, auditor::audit_one);
@@ -32,7 +35,11 @@ pub(crate) fn spawn(app: &App, tasks: &TaskTracker) {
 }
 
 /// Runs `step` until the server stops. A step waits by itself when it has nothing to do.
-fn repeat<Step: Future<Output = Result<()>> + Send + 'static>(app: &App, tasks: &TaskTracker, step: fn(App) -> Step) {
+fn repeat<Step: Future<Output = Result<()>> + Send + 'static>(
+    app: &App,
+    tasks: &TaskTracker,
+    step: impl Fn(App) -> Step + Send + 'static,
+) {
     let app = app.clone();
     tasks.spawn(app.stopping.clone().run_until_cancelled_owned(async move {
         loop {

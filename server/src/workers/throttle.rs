@@ -1,4 +1,4 @@
-//! Holds a computation to a share of one core.
+//! Holds a computation to a part of one core.
 
 use std::time::{Duration, Instant};
 

@@ -1,58 +1,114 @@
-//! Checks the submitted results, oldest first, on a thread of its own.
+//! Checks the submitted results, on as many threads as it has cores.
 
+use std::collections::BTreeSet;
+use std::panic::AssertUnwindSafe;
+use std::sync::Arc;
 use std::time::Duration;
 
+use futures_util::FutureExt;
+use sqfgap_protocol::ErrorCode;
+use tokio::sync::Mutex;
 use tokio::task::spawn_blocking;
 use tokio::time::{Instant, sleep_until, timeout};
 
 use super::database::{DATABASE_TIME_LIMIT, GAPS_PER_TURN, POLL, store_gaps, write};
 use super::throttle::Throttle;
 use crate::app::App;
-use crate::error::Result;
-use crate::rules::verdicts::{self, Verdicts, Waiting};
-use crate::store::{results, within};
+use crate::error::{Error, Result};
+use crate::rules::check::Stop;
+use crate::rules::validation::{self, Queued, RESULTS_PER_BATCH, Verdicts};
+use crate::rules::verdict::Waiting;
+use crate::store::within;
 use crate::time::now;
 
-/// Their verdicts share a turn to write. Requests wait meanwhile.
-const RESULTS_PER_BATCH: usize = 48;
-/// How long results gather before the next batch, and how long a verdict may wait for the others in its batch.
+/// How long results gather before the next batch.
 const GATHERING_TIME: Duration = Duration::from_millis(50);
 
-pub(super) async fn validate_some(app: App) -> Result<()> {
+/// What the validator's threads share.
+#[derive(Default)]
+pub(super) struct Turns {
+    last_volunteer: i64,
+    busy_units: BTreeSet<i64>,
+}
+
+pub(super) fn threads(app: &App) -> usize {
+    app.config.validation_cpu.ceil() as usize
+}
+
+pub(super) async fn validate_some(app: App, turns: Arc<Mutex<Turns>>) -> Result<()> {
     let began = Instant::now();
-    let reading = async {
-        let mut db = app.store.read_for_validator().await?;
-        let unchecked = results::unchecked(&mut db, RESULTS_PER_BATCH as i64).await?;
-        Ok((unchecked.len(), verdicts::read(&mut db, unchecked).await?))
+    let mut turn = turns.lock().await;
+    let choosing = async {
+        validation::next_in_turn(&mut *app.store.read_for_validator().await?, turn.last_volunteer, &turn.busy_units)
+            .await
     };
-    let (backlog, waiting) = within(DATABASE_TIME_LIMIT, reading).await?;
-    if waiting.is_empty() {
+    let mut batch = within(DATABASE_TIME_LIMIT, choosing).await?;
+    let backlog = batch.len();
+    if backlog == 0 {
+        drop(turn);
         _ = timeout(POLL, app.result_arrived.notified()).await;
         return Ok(());
     }
-    let throttle = Throttle::new(app.config.validation_cpu, app.stopping.clone());
-    let mut batch = spawn_blocking(move || check_some(waiting, throttle)).await?;
-    if batch.gaps.len() > GAPS_PER_TURN {
-        store_gaps(&app, &std::mem::take(&mut batch.gaps)).await?;
+    let waiting = read(&app, &mut batch).await;
+    turn.last_volunteer = batch.last().map_or(0, |last| last.volunteer_id);
+    turn.busy_units.extend(batch.iter().map(|queued| queued.unit_id));
+    drop(turn);
+    if batch.len() < backlog {
+        app.result_arrived.notify_one();
     }
-    write(&app, async |db| batch.record(db, now()).await).await?;
-    app.metrics.results_checked.inc_by(batch.len() as u64);
+
+    let mut outcome = validate(&app, waiting).await;
+    if outcome.is_err() {
+        outcome = validate_singly(&app, &batch).await;
+    }
+    turns.lock().await.busy_units.retain(|id| batch.iter().all(|queued| queued.unit_id != *id));
     if batch.len() == backlog && backlog < RESULTS_PER_BATCH {
         sleep_until(began + GATHERING_TIME).await;
     }
+    outcome
+}
+
+async fn without_panic<T>(work: impl Future<Output = Result<T>>) -> Result<T> {
+    AssertUnwindSafe(work).catch_unwind().await.unwrap_or_else(|_| Err(Error::internal("a check panicked")))
+}
+
+async fn read(app: &App, batch: &mut Vec<Queued>) -> Result<Vec<Waiting>> {
+    let reading = async { validation::read(&mut *app.store.read_for_validator().await?, batch).await };
+    without_panic(within(DATABASE_TIME_LIMIT, reading)).await
+}
+
+async fn validate(app: &App, waiting: Result<Vec<Waiting>>) -> Result<()> {
+    let (waiting, config) = (waiting?, app.config.clone());
+    let checked = waiting.len() as u64;
+    let mut throttle = Throttle::new(config.validation_cpu / threads(app) as f64, app.stopping.clone());
+    let mut verdicts = match spawn_blocking(move || Verdicts::reach(&config, waiting, &mut || throttle.rest())).await? {
+        Ok(verdicts) => verdicts,
+        Err(Stop::Cancelled) => return Ok(()),
+        Err(Stop::Failed(cause)) => return Err(Error::internal(cause)),
+    };
+    let recording = async {
+        if verdicts.gaps.len() > GAPS_PER_TURN {
+            store_gaps(app, &std::mem::take(&mut verdicts.gaps)).await?;
+        }
+        write(app, async |db| verdicts.record(db, now()).await).await
+    };
+    without_panic(recording).await?;
+    app.metrics.results_checked.inc_by(checked);
     Ok(())
 }
 
-/// Checks results until the first verdict has waited long enough, or the server stops.
-fn check_some(waiting: Vec<Waiting>, mut throttle: Throttle) -> Verdicts {
-    let (began, mut verdicts) = (Instant::now(), Verdicts::default());
-    for result in waiting {
-        if verdicts.check(result, &mut || throttle.rest()).is_none()
-            || !throttle.rest()
-            || began.elapsed() > GATHERING_TIME
-        {
-            break;
+/// After a batch has failed, so that no result can spoil another. It is an error if none gets anywhere.
+async fn validate_singly(app: &App, batch: &[Queued]) -> Result<()> {
+    let (mut has_advanced, mut outcome) = (false, Ok(()));
+    for &queued in batch {
+        // While the database is away, no result is to blame.
+        within(DATABASE_TIME_LIMIT, async { Ok(app.store.ping().await?) }).await?;
+        outcome = validate(app, read(app, &mut vec![queued]).await).await;
+        if outcome.as_ref().is_err_and(|error| error.problem.code == ErrorCode::Internal) {
+            tracing::error!(unit = queued.unit_id, "a result cannot be checked, and is set aside");
+            outcome = without_panic(write(app, async |db| validation::give_up_on(db, queued, now()).await)).await;
         }
+        has_advanced |= outcome.is_ok();
     }
-    verdicts
+    if has_advanced { Ok(()) } else { outcome }
 }

@@ -3,11 +3,17 @@
 mod access;
 mod batches;
 mod crashes;
+mod evidence;
 mod findings;
+mod holding;
+mod imported_coverage;
 mod operations;
 mod races;
 mod requests;
 mod scheduling;
+mod shares;
 mod site;
 mod support;
+mod traces;
 mod trust;
+mod validator;

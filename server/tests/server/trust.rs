@@ -5,12 +5,14 @@ use serde_json::{Value, json};
 use sqfgap_core::{Gap, SearchRange};
 use sqfgap_protocol::{Credit, Lease, NoWorkReason, Submission};
 
-use crate::support::{Backend, Reply, TestApp, eventually, forged, honest_result, on_both_databases, true_gaps};
+use crate::support::{
+    Backend, FULL_SIZED, Reply, TestApp, eventually, forged, honest_result, on_both_databases, true_gaps,
+};
 
 on_both_databases!(
     each_kind_of_false_result_is_caught_and_the_unit_redone,
     a_gap_left_out_is_caught_whichever_result_comes_first,
-    an_audit_catches_two_accounts_that_agree_on_half_the_gaps,
+    an_audit_catches_two_accounts_that_leave_out_the_same_gaps,
     a_wrong_result_puts_the_volunteers_other_results_in_doubt,
     a_gap_found_by_another_range_proves_a_verified_unit_wrong,
     honest_results_are_never_blamed,
@@ -88,11 +90,11 @@ async fn each_kind_of_false_result_is_caught_and_the_unit_redone(backend: Backen
 }
 
 async fn a_gap_left_out_is_caught_whichever_result_comes_first(backend: Backend) {
-    let app = TestApp::start(backend).await;
+    let app = TestApp::start_with(backend, FULL_SIZED).await;
     let (honest, third) = (app.volunteer("honest").await, app.volunteer("third").await);
     for (number, states) in [(1, ["wrong", "valid"]), (2, ["valid", "wrong"])] {
         create_units(&app, number, 1, 2).await;
-        let cheat = app.volunteer(&format!("cheat-{number}")).await;
+        let cheat = app.volunteer(&format!("cheat-{number}")).await.without_traces();
         let (cheats_lease, honest_lease) = (cheat.lease().await, honest.lease().await);
         for state in states {
             match state {
@@ -114,13 +116,13 @@ async fn a_gap_left_out_is_caught_whichever_result_comes_first(backend: Backend)
     assert_outcome_is_true(&app, UNIT, 3 * UNIT).await;
 }
 
-async fn an_audit_catches_two_accounts_that_agree_on_half_the_gaps(backend: Backend) {
-    let mut app = TestApp::start(backend).await;
+async fn an_audit_catches_two_accounts_that_leave_out_the_same_gaps(backend: Backend) {
+    let mut app = TestApp::start_with(backend, FULL_SIZED).await;
     create_units(&app, 1, 1, 2).await;
     for name in ["twin-a", "twin-b"] {
-        let twin = app.volunteer(name).await;
+        let twin = app.volunteer(name).await.without_traces();
         let lease = twin.lease().await;
-        twin.submit(&lease, &forged(&lease, |gaps, _| *gaps = gaps.iter().copied().step_by(2).collect())).await;
+        twin.submit(&lease, &forged(&lease, |gaps, _| _ = gaps.drain(5..10))).await;
     }
     app.settled().await;
     assert_eq!(app.api("ranges/1").await["state"], "complete", "without audits the twins get away with it");
@@ -142,8 +144,8 @@ async fn an_audit_catches_two_accounts_that_agree_on_half_the_gaps(backend: Back
 }
 
 async fn a_wrong_result_puts_the_volunteers_other_results_in_doubt(backend: Backend) {
-    let app = TestApp::start(backend).await;
-    let (cheat, honest) = (app.volunteer("cheat").await, app.volunteer("honest").await);
+    let app = TestApp::start_with(backend, FULL_SIZED).await;
+    let (cheat, honest) = (app.volunteer("cheat").await.without_traces(), app.volunteer("honest").await);
     create_units(&app, 1, 3, 1).await;
     cheat.finish(&cheat.lease().await).await;
     let lease = cheat.lease().await;
@@ -170,11 +172,12 @@ async fn a_wrong_result_puts_the_volunteers_other_results_in_doubt(backend: Back
 }
 
 async fn a_gap_found_by_another_range_proves_a_verified_unit_wrong(backend: Backend) {
-    let app = TestApp::start(backend).await;
-    let (cheat, honest) = (app.volunteer("cheat").await, app.volunteer("honest").await);
+    let app = TestApp::start_with(backend, FULL_SIZED).await;
+    let (cheat, honest) = (app.volunteer("cheat").await.without_traces(), app.volunteer("honest").await);
     create_units(&app, 1, 1, 1).await;
     let lease = cheat.lease().await;
     cheat.submit(&lease, &forged(&lease, |gaps, _| _ = gaps.remove(0))).await;
+    assert_eq!(app.of_results(1, "state").await, ["valid"]);
     app.create_range(json!({"from": UNIT - 7, "to": UNIT + UNIT / 2, "min_length": LENGTH - 1, "quorum": 1})).await;
     honest.finish(&honest.lease().await).await;
     app.settled().await;

@@ -7,4 +7,5 @@ pub(super) mod planner;
 pub(super) mod rows;
 pub(super) mod spans;
 pub(super) mod types;
+pub(super) mod unit_columns;
 pub(super) mod writer;

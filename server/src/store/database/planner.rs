@@ -37,14 +37,14 @@ macro_rules! equal_in_order {
     };
 }
 
-/// The condition of a queue's index. Its second half holds for every row, and keeps the index from statements that do
+/// The condition of a queue's index. Its second half keeps the index from statements that do
 /// not repeat it: Postgres, having once seen the index empty, would scan it whole to find one volunteer's rows.
 macro_rules! in_queue {
     (active_leases) => {
         "state = 'active' AND expires_at >= 0"
     };
-    (unchecked_results) => {
-        "state = 'unchecked' AND gap_count >= 0"
+    (leases_falling_due) => {
+        "state = 'active' AND overdue = 0"
     };
 }
 

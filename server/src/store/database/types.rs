@@ -56,6 +56,17 @@ impl<'r> Decode<'r, Any> for Padded {
     }
 }
 
+/// A `bool` as 0 or 1.
+#[derive(sqlx::Type)]
+#[sqlx(transparent, no_pg_array)]
+pub(crate) struct Flag(i64);
+
+impl From<Flag> for bool {
+    fn from(flag: Flag) -> Self {
+        flag.0 != 0
+    }
+}
+
 /// Defines an enum that is stored, and written in JSON, as the given words.
 macro_rules! text_enum {
     ($(#[$meta:meta])* $name:ident { $($(#[$variant_meta:meta])* $variant:ident = $text:tt,)+ }) => {

@@ -20,7 +20,8 @@ async fn gaps_and_ranges_come_whole_as_csv_and_json(backend: Backend) {
     assert_eq!(app.json("/api/v1/export/gaps.json").await, json!({"gaps": []}));
     let from = (1u128 << 64) + 1;
     let range = SearchRange::new(from, from + 9000, 1).unwrap();
-    app.create_range(json!({"from": from.to_string(), "to": range.to().to_string(), "min_length": 1})).await;
+    app.create_range(json!({"from": from.to_string(), "to": range.to().to_string(), "min_length": 1, "quorum": 1}))
+        .await;
     app.volunteer("=1+1").await.at("Zoë \"李\"").work().await;
     app.settled().await;
     let gaps = true_gaps(range);
@@ -53,8 +54,8 @@ async fn gaps_and_ranges_come_whole_as_csv_and_json(backend: Backend) {
 async fn a_fresh_server_takes_the_units_as_published(backend: Backend) {
     let (first, fresh) = (TestApp::start(backend.clone()).await, TestApp::start(backend).await);
     first.search_with("volunteer-a", "volunteer-b").await;
-    // More units than a page of the export holds, searched once; and one that is leased but never finished.
-    first.create_range(json!({"from": 30_000, "to": 40_000, "min_length": 4, "unit_size": 1000})).await;
+    // More units than a page of the export holds, of a quorum of 1; and one that is leased but never finished.
+    first.create_range(json!({"from": 30_000, "to": 40_000, "min_length": 4, "unit_size": 1000, "quorum": 1})).await;
     let third = first.volunteer("volunteer-c").await;
     third.at("slow").lease().await;
     assert_eq!(third.work().await, 9);
@@ -72,7 +73,10 @@ async fn a_fresh_server_takes_the_units_as_published(backend: Backend) {
     assert_eq!(fresh.upload("units/import?dry_run=true", &*file).await.ok::<Value>()["new_gaps"], gaps.len());
     assert_eq!(fresh.page(UNITS).await, "");
     let from_windows = format!("\u{feff}{}\r\n", file.replace('\n', "\r\n"));
-    assert_eq!(fresh.upload("units/import", from_windows).await.ok::<Value>(), report(12, gaps.len()));
+    let mut expected = report(12, gaps.len());
+    let reported: Value = fresh.upload("units/import", from_windows).await.ok();
+    expected["import"] = fresh.api("imports").await["imports"][0]["id"].clone();
+    assert_eq!(reported, expected);
     assert_eq!(fresh.upload("units/import", &*file).await.ok::<Value>(), report(0, 0));
     assert_eq!(fresh.gaps("").await, gaps);
     assert_eq!(fresh.record_row(6).await[..5], ["6", "22020", "published", "2 19 11 3 2 5", "volunteer-a"]);

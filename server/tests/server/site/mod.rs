@@ -6,10 +6,9 @@ mod history;
 mod imports;
 mod pages;
 
-use reqwest::Method;
 use serde_json::{Value, json};
 
-use crate::support::{ADMIN_TOKEN, Reply, TestApp};
+use crate::support::TestApp;
 
 /// Names that break markup, addresses or spreadsheets unless they are treated as text.
 const AWKWARD_NAMES: [&str; 8] = ["<script>", "a/b#c?", "[x]", "=1+1", "O'Neil", "Zoë 李", "\"a\", b; 100%&amp;", ".."];
@@ -20,12 +19,6 @@ impl TestApp {
         let reply = self.get(path).await;
         assert_eq!(reply.status, 200, "{path}: {}", reply.text);
         reply.text
-    }
-
-    /// Posts a file to a route under `/api/v1/`, as the admin.
-    async fn upload(&self, route: &str, file: impl Into<Vec<u8>>) -> Reply {
-        Reply::of(self.request(Method::POST, &format!("/api/v1/{route}")).bearer_auth(ADMIN_TOKEN).body(file.into()))
-            .await
     }
 
     /// Has `[1, 30000)` searched for lengths from 3, and verified, in three units.

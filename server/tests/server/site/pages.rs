@@ -7,11 +7,11 @@ use serde_json::json;
 use sqfgap_core::SearchRange;
 
 use super::{AWKWARD_NAMES, all_pages, element, link_to, links, rows, text};
-use crate::support::{Backend, Reply, TestApp, forged, on_both_databases, true_gaps};
+use crate::support::{Backend, FULL_SIZED, Reply, TestApp, forged, on_both_databases, true_gaps};
 
 on_both_databases!(
     a_gap_above_a_hole_is_never_shown_as_proven,
-    a_certificate_names_its_factors_and_its_witnesses,
+    a_certificate_names_its_factors_and_its_searchers,
     ranges_merge_and_split_with_the_credit,
     the_browser_lists_and_counts_every_gap,
     names_are_shown_as_typed_and_lead_to_their_pages,
@@ -49,7 +49,7 @@ async fn a_gap_above_a_hole_is_never_shown_as_proven(backend: Backend) {
     assert_eq!(shown().await, ("proven".to_owned(), [6, 6], "Verified up to 23000for lengths from 6".to_owned()));
 }
 
-async fn a_certificate_names_its_factors_and_its_witnesses(backend: Backend) {
+async fn a_certificate_names_its_factors_and_its_searchers(backend: Backend) {
     let app = TestApp::start(backend).await;
     app.search_with("volunteer-a", "volunteer-b").await;
     let page = app.page("/gaps/48").await;
@@ -75,9 +75,9 @@ async fn a_certificate_names_its_factors_and_its_witnesses(backend: Backend) {
 }
 
 async fn ranges_merge_and_split_with_the_credit(backend: Backend) {
-    let app = TestApp::start(backend).await;
-    app.create_range(json!({"from": 1000, "to": 6000, "min_length": 3, "unit_size": 1000})).await;
-    let (careless, careful) = (app.volunteer("volunteer-a").await, app.volunteer("volunteer-b").await);
+    let app = TestApp::start_with(backend, FULL_SIZED).await;
+    app.create_range(json!({"from": 1000, "to": 6000, "min_length": 2, "unit_size": 1000})).await;
+    let (careless, careful) = (app.volunteer("volunteer-a").await.without_traces(), app.volunteer("volunteer-b").await);
     let mut leases = Vec::new();
     for _ in 0..4 {
         leases.push(
@@ -154,7 +154,7 @@ async fn names_are_shown_as_typed_and_lead_to_their_pages(backend: Backend) {
         app.settled().await;
     }
     let own_ranges = app.page("/api/v1/export/ranges.csv").await;
-    app.upload("ranges/import", own_ranges).await.ok::<serde_json::Value>();
+    app.upload("ranges/import?vouch=true", own_ranges).await.ok::<serde_json::Value>();
     for name in AWKWARD_NAMES {
         let search = Url::parse_with_params("http://localhost/leaderboard", [("name", name)]).unwrap();
         let search = format!("/leaderboard?{}", search.query().unwrap());

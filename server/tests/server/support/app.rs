@@ -163,6 +163,27 @@ impl TestApp {
         eventually("all is settled", async || (self.database.number(waiting).await == 0).then_some(())).await;
     }
 
+    /// One field of each of a unit's results, once all is settled.
+    pub async fn of_results(&self, unit: u32, field: &str) -> Vec<Value> {
+        self.settled().await;
+        let unit = self.api(&format!("units/{unit}")).await;
+        unit["results"].as_array().unwrap().iter().map(|result| result[field].clone()).collect()
+    }
+
+    /// The status of the record of a length, once all is settled.
+    pub async fn record_status(&self, length: u32) -> Value {
+        self.settled().await;
+        let records = self.api("records").await;
+        let record = records["records"].as_array().unwrap().iter().find(|record| record["length"] == length);
+        record.map_or(Value::Null, |record| record["status"].clone())
+    }
+
+    /// Posts a file to a route under `/api/v1/`, as the admin.
+    pub async fn upload(&self, route: &str, file: impl Into<Vec<u8>>) -> Reply {
+        Reply::of(self.request(Method::POST, &format!("/api/v1/{route}")).bearer_auth(ADMIN_TOKEN).body(file.into()))
+            .await
+    }
+
     /// Lets every lease run out.
     pub async fn expire_leases(&self) {
         self.database.execute("UPDATE leases SET expires_at = 0").await;

@@ -5,11 +5,14 @@ use super::TestDatabase;
 /// The positions must fit into 64 bits, and the ranges must not overlap.
 const TABLES: &str = "WITH
     sized AS (SELECT *, CAST(unit_to AS BIGINT) - CAST(unit_from AS BIGINT) AS width FROM units),
-    credited AS (SELECT volunteer_id, computer_id, credit, submitted_at, unit_from, unit_to, min_length, width
+    credited AS (SELECT volunteer_id, computer_id, credit, submitted_at, unit_from, unit_to, min_length, width, share
                  FROM results JOIN sized ON sized.id = unit_id WHERE credit <> 'none'),
     earned AS (SELECT * FROM credited WHERE credit <> 'claimed'),
+    earned_intervals AS (SELECT * FROM earned WHERE share IS NULL),
     levels AS (SELECT 'searched' AS level, * FROM sized WHERE state <> 'open'
-               UNION ALL SELECT 'verified', * FROM sized WHERE state = 'verified')";
+               UNION ALL SELECT 'verified', * FROM sized WHERE state = 'verified'),
+    covering AS (SELECT * FROM levels AS own WHERE share IS NULL OR (SELECT units FROM ranges WHERE id = own.range_id)
+                   = (SELECT COUNT(*) FROM levels WHERE range_id = own.range_id AND level = own.level))";
 
 /// Pairs of queries that must give the same rows.
 const BALANCES: &[(&str, &str)] = &[
@@ -47,6 +50,7 @@ const BALANCES: &[(&str, &str)] = &[
         "SELECT length, first_start, gaps FROM gap_lengths",
         "SELECT length, MIN(start), COUNT(*) FROM gaps GROUP BY length",
     ),
+    ("SELECT start FROM withheld_gaps", "SELECT start FROM withheld_gaps EXCEPT SELECT start FROM gaps"),
 ];
 
 impl TestDatabase {
@@ -55,7 +59,9 @@ impl TestDatabase {
             self.assert_same_rows(kept, derived).await;
         }
         // A merged span starts where a unit starts and none of its kind ends, and ends the other way round.
-        for (table, units, kind) in [("coverage", "levels", "level"), ("stretches", "earned", "computer_id")] {
+        for (table, units, kind) in
+            [("coverage", "covering", "level"), ("stretches", "earned_intervals", "computer_id")]
+        {
             let select = |column, table| format!("SELECT {kind}, min_length, {column} FROM {table}");
             for (edge, own, other) in [("span_from", "unit_from", "unit_to"), ("span_to", "unit_to", "unit_from")] {
                 let derived = format!("{} EXCEPT {}", select(own, units), select(other, units));

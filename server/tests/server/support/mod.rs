@@ -13,7 +13,10 @@ pub use app::{ADMIN_TOKEN, Reply, TestApp, server_command};
 #[cfg(unix)]
 pub use cluster::Cluster;
 pub use database::{Backend, TestDatabase, postgres_url};
-pub use volunteer::{TestVolunteer, forged, honest_result, true_gaps};
+pub use volunteer::{TestVolunteer, count_of, forged, honest_result, result_of, search, true_gaps};
+
+/// The server then treats a small unit as it does a full-sized one: it never searches it whole for want of evidence.
+pub const FULL_SIZED: &[&str] = &["--search-seconds", "0"];
 
 /// Makes a test for SQLite and one for Postgres from each `async fn(Backend)`. `NAME with PROGRAM` skips both
 /// where the program is not installed.

@@ -6,8 +6,8 @@ use sqfgap_core::{
     search::{Engine, Search, Simd},
 };
 use sqfgap_protocol::{
-    Computer, Credit, Heartbeat, Lease, LeaseId, LeaseReply, LeaseRequest, LeaseState, LeaseStatus, NameRequest,
-    NoWorkReason, Receipt, Submission, Volunteer, paths,
+    Accepts, Computer, Credit, Heartbeat, Lease, LeaseId, LeaseReply, LeaseRequest, LeaseState, LeaseStatus,
+    NameRequest, NoWorkReason, Receipt, Submission, Trace, Volunteer, paths,
 };
 
 use super::{Reply, TestApp};
@@ -22,10 +22,36 @@ pub fn honest_result(lease: &Lease) -> Submission {
 
 /// An honest result, altered and given a checksum to match.
 pub fn forged(lease: &Lease, alter: impl FnOnce(&mut Vec<Gap>, &mut u128)) -> Submission {
-    let range = SearchRange::try_from(lease.unit).unwrap();
-    let (mut gaps, mut count) = (true_gaps(range), count_non_squarefree(range.from(), range.to()).unwrap());
+    let (mut gaps, trace) = search(lease, Simd::Auto, "");
+    let mut count = count_of(lease);
     alter(&mut gaps, &mut count);
-    Submission::new(range, count, &gaps, "0.1.0")
+    result_of(lease, count, &gaps, lease.plan.map(|_| trace))
+}
+
+pub fn count_of(lease: &Lease) -> u128 {
+    count_non_squarefree(lease.unit.from.0, lease.unit.to.0).unwrap()
+}
+
+pub fn result_of(lease: &Lease, count: u128, gaps: &[Gap], trace: Option<Trace>) -> Submission {
+    let mut result = Submission::for_unit(&lease.to_unit().unwrap(), count, gaps, "0.1.0");
+    result.trace = trace;
+    result
+}
+
+/// Searches a lease's unit. Tasks of `faulty_kind` lose one candidate in a hundred, but no gap.
+pub fn search(lease: &Lease, simd: Simd, faulty_kind: &str) -> (Vec<Gap>, Trace) {
+    let unit = lease.to_unit().unwrap();
+    let search = unit.search(simd).unwrap();
+    let mut worker = search.worker().with_fault_in(faulty_kind);
+    let (mut gaps, mut trace) = (Vec::new(), Trace::new(unit.plan(), search.plan_id(), &[]));
+    for task in 0..search.task_count() {
+        let outcome = worker.run_traced(task, &mut || true).unwrap();
+        gaps.extend(outcome.gaps);
+        trace.push(outcome.digest);
+    }
+    gaps.sort_unstable();
+    gaps.dedup();
+    (gaps, trace)
 }
 
 #[derive(Clone)]
@@ -33,6 +59,7 @@ pub struct TestVolunteer {
     pub id: i64,
     pub key: String,
     pub computer: Computer,
+    accepts: Option<Accepts>,
     /// The server that it talks to.
     pub url: String,
     http: Client,
@@ -44,6 +71,7 @@ impl TestApp {
             id: 0,
             key: format!("key-{:032x}", rand::random::<u128>()),
             computer: Computer::new("first", "first"),
+            accepts: Some(Accepts::all()),
             url: self.url.clone(),
             http: self.http.clone(),
         };
@@ -59,6 +87,11 @@ impl TestVolunteer {
         Self { computer: Computer::new(computer, computer), ..self.clone() }
     }
 
+    /// The same volunteer with a client of the first release, which sends no traces.
+    pub fn without_traces(&self) -> Self {
+        Self { accepts: None, ..self.clone() }
+    }
+
     pub fn with_key(&self, key: &str) -> Self {
         Self { key: key.to_owned(), ..self.clone() }
     }
@@ -68,11 +101,9 @@ impl TestVolunteer {
     }
 
     pub fn lease_request(&self, holding: &[LeaseId]) -> RequestBuilder {
-        self.request(Method::POST, paths::LEASES).json(&LeaseRequest::new(
-            self.computer.clone(),
-            "0.1.0",
-            holding.to_vec(),
-        ))
+        let mut request = LeaseRequest::new(self.computer.clone(), "0.1.0", holding.to_vec());
+        request.accepts.clone_from(&self.accepts);
+        self.request(Method::POST, paths::LEASES).json(&request)
     }
 
     pub fn heartbeat_request(&self, lease: &Lease) -> RequestBuilder {

@@ -1,0 +1,36 @@
+//! The gaps that come with the program. Anyone can copy them, whether or not this server has imported them.
+
+use std::sync::LazyLock;
+
+use serde::Deserialize;
+use sqfgap_core::{Gap, SearchRange, published};
+use sqfgap_protocol::ReportedGap;
+
+/// This project's own finished units. `build.rs` says why they lie in two places.
+#[cfg(not(packaged))]
+pub(crate) const PROJECT_UNITS: &str = include_str!("../../../data/units.jsonl");
+#[cfg(packaged)]
+pub(crate) const PROJECT_UNITS: &str = include_str!("../../units.jsonl");
+
+/// Ascending.
+static GAPS: LazyLock<Vec<Gap>> = LazyLock::new(|| {
+    #[derive(Deserialize)]
+    struct Line {
+        gaps: Vec<ReportedGap>,
+    }
+    let of_line = |line| serde_json::from_str::<Line>(line).expect("the project's units are tested").gaps;
+    let mut gaps: Vec<Gap> = PROJECT_UNITS.lines().flat_map(of_line).map(Gap::from).collect();
+    gaps.extend(published::gap_lists().into_iter().flat_map(|list| list.gaps));
+    gaps.sort_unstable();
+    gaps.dedup();
+    gaps
+});
+
+pub(super) fn holds(gap: &Gap) -> bool {
+    GAPS.binary_search(gap).is_ok()
+}
+
+pub(super) fn count_in(range: SearchRange) -> i64 {
+    let [first, end] = [range.from(), range.to()].map(|position| GAPS.partition_point(|gap| gap.start < position));
+    GAPS[first..end].iter().filter(|&&gap| range.holds(gap)).count() as i64
+}

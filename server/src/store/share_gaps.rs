@@ -1,0 +1,38 @@
+//! Which share holds each known gap of a range of shares. A share's gaps lie anywhere in its range.
+
+use sqfgap_core::Gap;
+use sqfgap_core::search::{Unit, share_holding};
+use sqlx::Result;
+
+use super::database::rows::given;
+use super::database::types::{Db, Padded};
+use super::ranges::Range;
+use super::results::parse_gaps;
+use super::units::UnitRow;
+
+/// The share that holds a true gap of the range.
+pub(crate) fn share_of(range: &Range, gap: Gap) -> Result<Unit> {
+    let (whole, plan) = (range.whole()?, range.plan()?);
+    let share = share_holding(whole, plan, range.units as u32, gap).ok_or(sqlx::Error::RowNotFound)?;
+    Unit::new(whole, Some(share), plan).map_err(sqlx::Error::decode)
+}
+
+/// Files true gaps of the range under their shares, and marks those shares to be settled again.
+pub(crate) async fn add(db: &mut Db, range: &Range, gaps: &[Gap]) -> Result<()> {
+    let row = |&gap: &Gap| Ok((range.id, Padded(share_of(range, gap)?.slice().from()), Padded(gap.start), gap.length));
+    let rows = gaps.iter().map(row).collect::<Result<Vec<_>>>()?;
+    let rows = given("range_id BIGINT, unit_from TEXT, start TEXT, length BIGINT", rows);
+    rows.execute(db, "INSERT INTO share_gaps SELECT * FROM given WHERE true ON CONFLICT DO NOTHING").await?;
+    let sql = "UPDATE units SET stale = 1 WHERE id IN (SELECT id FROM given CROSS JOIN units
+                 WHERE units.range_id = given.range_id AND units.unit_from = given.unit_from)";
+    rows.execute(db, sql).await
+}
+
+/// For each of these shares, its known gaps, in no order.
+pub(crate) async fn of_each(db: &mut Db, shares: &[&UnitRow]) -> Result<Vec<Vec<Gap>>> {
+    let sql = "SELECT (SELECT COALESCE(string_agg(start || ' ' || length, '\n'), '') FROM share_gaps
+                       WHERE range_id = given.range_id AND unit_from = given.unit_from) FROM given ORDER BY place";
+    let rows = shares.iter().enumerate().map(|(place, row)| (place, row.range_id, Padded(row.start())));
+    let lists: Vec<(String,)> = given("place BIGINT, range_id BIGINT, unit_from TEXT", rows).fetch(db, sql).await?;
+    lists.iter().map(|(lines,)| parse_gaps(lines)).collect()
+}
