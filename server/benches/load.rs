@@ -1,7 +1,7 @@
 //! Ten thousand computers submit, lease and send heartbeats, while the server checks every result.
 //!
 //! Cycles start on a fixed schedule and are timed from when they were due, so a server cannot hide a backlog.
-//! The results are real, the quorum is 2, and each request opens a connection, as it would from a computer of its own.
+//! The results and their traces are real, the quorum is 2, and each request opens a connection, as it would from a computer of its own.
 
 mod common;
 

@@ -15,5 +15,6 @@ mod main_job;
 mod manners;
 mod network;
 mod refusals;
+mod shares;
 mod stored;
 mod volunteer;

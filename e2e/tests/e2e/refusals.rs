@@ -85,7 +85,10 @@ fn malformed_and_oversized_units_are_refused() {
         Action::Edit(|reply| reply["lease"]["unit"]["to"] = json!("100000000000000000000")),
         Action::Edit(|reply| reply["lease"]["unit"]["to"] = json!(u128::MAX.to_string())),
         Action::Edit(|reply| reply["lease"]["unit"]["min_length"] = json!(0)),
-        Action::Edit(|reply| reply["lease"]["unit"] = json!({"from": "1", "to": "1000000000000", "min_length": 1})),
+        Action::Edit(|reply| {
+            reply["lease"]["unit"] = json!({"from": "1", "to": "1000000000000", "min_length": 1});
+            reply["lease"]["plan"] = json!("sieve-1");
+        }),
         Action::Edit(|reply| reply["lease"]["unit"]["from"] = json!("many")),
     ];
     let proxy = Proxy::with_faults(&server, Request::is_lease, faults);

@@ -22,7 +22,8 @@ impl Server {
 
     pub fn of(programs: Programs, database: Database, flags: &[&str]) -> Self {
         let mut command = programs("sqfgap-server", &[]);
-        command.args(["--listen", "127.0.0.1:0", "--database", &database.url, "--retry-seconds", "1"]).args(flags);
+        command.args(["--database", &database.url, "--retry-seconds", "1"]).args(flags);
+        command.args((!flags.contains(&"--listen")).then_some(["--listen", "127.0.0.1:0"]).into_iter().flatten());
         let mut process = Process::start(command.env("SQFGAP_ADMIN_TOKEN", TOKEN).current_dir(&database.folder));
         let port: String = process.says("http://127.0.0.1:").chars().take_while(char::is_ascii_digit).collect();
         Self { address: ([127, 0, 0, 1], port.parse().unwrap()).into(), _process: process, database }

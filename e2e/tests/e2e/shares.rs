@@ -1,0 +1,60 @@
+//! Real clients on a range of shares, and a real client with a fault.
+
+use serde_json::json;
+use sqfgap_core::{SearchRange, count_non_squarefree};
+
+use crate::harness::{Computer, Database, Process, Server, eventually, published_gaps};
+
+on_both_databases!(a_range_of_shares_is_completed_through_kills_and_restarts, a_client_that_drops_candidates_is_caught);
+
+/// The server then checks traces by spot checks, as it does for full-sized units.
+const FULL_SIZED: [&str; 2] = ["--search-seconds", "0"];
+
+fn is_proven(server: &Server) -> bool {
+    server.get("records").to_string().contains("proven")
+}
+
+fn a_range_of_shares_is_completed_through_kills_and_restarts(database: Database) {
+    let range = SearchRange::new(1, 2 * 10u128.pow(12), 14).unwrap();
+    let server = Server::start(database, &FULL_SIZED);
+    server.post("ranges", json!({"from": 1, "to": "2e12", "min_length": 14, "shares": 4}));
+    let (a, b) = (Computer::new(server.url()), Computer::new(server.url()));
+    drop(a.start_slowly());
+
+    // The killed client holds a share or two, and while one lacks its second search nothing is proven.
+    let address = server.address.to_string();
+    let server = Server::start(server.kill(), &[&FULL_SIZED[..], &["--listen", &address]].concat());
+    b.work(&[]);
+    Computer::new(server.url()).work(&[]);
+    eventually("the other shares", || (server.get("ranges/1")["units_verified"].as_u64() >= Some(2)).then_some(()));
+    assert!(!is_proven(&server) && server.get("status")["frontier"]["verified"] == "1");
+
+    assert!(a.work(&[]).contains("Resuming at"));
+    assert_eq!(server.completed_count(), count_non_squarefree(range.from(), range.to()).unwrap());
+    assert!(is_proven(&server));
+    assert_eq!(server.gaps(), published_gaps(&range));
+    assert_eq!(server.final_credit().iter().map(|(_, verified)| verified).sum::<u128>(), 2 * range.width());
+}
+
+fn a_client_that_drops_candidates_is_caught(database: Database) {
+    let server = Server::start(database, &FULL_SIZED);
+    let honest = Computer::new(server.url());
+    for (unit, (kind, from, to, min_length)) in (1..).zip([
+        ("tree", "1e12", "2e12", 14),
+        ("pairs", "2e12", "3e12", 14),
+        ("listing", "3e12", "4e12", 14),
+        ("sieve", "4e12", "4e12+1e7", 7),
+    ]) {
+        server.post("ranges", json!({"from": from, "to": to, "min_length": min_length}));
+        honest.work(&[]);
+        let faulty = Computer::new(server.url());
+        let _client = Process::start(faulty.command(&[]).env("SQFGAP_FAULTY_KIND", kind));
+        let results = eventually("both verdicts", || {
+            let results = server.get(&format!("units/{unit}"))["results"].clone();
+            (results[1]["state"].as_str()? != "unchecked").then_some(results)
+        });
+        assert_eq!((&results[0]["state"], &results[0]["checksum"]), (&json!("valid"), &results[1]["checksum"]));
+        assert!(results[1]["fault"].as_str().is_some_and(|fault| fault.ends_with(kind)), "{results}");
+        server.post(&format!("ranges/{unit}/cancel"), "");
+    }
+}
