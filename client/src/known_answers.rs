@@ -1,12 +1,21 @@
-//! Searches and counts whose answers are published, to catch a faulty processor or a miscompiled program.
+//! Searches, counts and traces whose answers are known, to catch a faulty processor or a miscompiled program.
 
 use anyhow::{Context, ensure};
-use sqfgap_core::search::{Engine, Search, Simd};
+use sqfgap_core::search::{Engine, Plan, Search, Simd, Unit};
 use sqfgap_core::{Gap, SEARCH_LIMIT, SearchRange, count_non_squarefree, published};
+use sqfgap_protocol::Trace;
+
+use crate::scope;
 
 /// What a failed check means for a volunteer.
 pub(crate) const ADVICE: &str = "this computer gives wrong answers, so it must not volunteer; look for overclocking or \
                                  bad memory, try --simd baseline, and please report it";
+
+/// What [`sample_fingerprint`] gives on a sound computer. A released plan's digests never change.
+const RECORDED_TRACES: [(Plan, &str); 2] = [
+    (Plan::Descent1, "124e731f85a52b16a6c117b8bd4eb3f86f97aebd26c75de91fa22eb1907f0eab"),
+    (Plan::Sieve1, "0e78a036b0630bd5f185b0c8d88b4e5693e905c0024227349f466e93de192197"),
+];
 
 /// A range with all its gaps.
 pub(crate) struct KnownAnswer {
@@ -17,6 +26,11 @@ pub(crate) struct KnownAnswer {
 impl KnownAnswer {
     pub(crate) fn gap_count(&self) -> usize {
         self.gaps.len()
+    }
+
+    /// Whether the minimum length is one that `plan` searches for.
+    pub(crate) fn suits(&self, plan: Plan) -> bool {
+        Unit::new(self.range, None, plan).is_ok()
     }
 
     pub(crate) fn check(&self, engine: Engine, simd: Simd, threads: usize) -> anyhow::Result<()> {
@@ -40,14 +54,16 @@ fn range_around(gap: Gap, min_length: u32, width: u128, limit: u128) -> SearchRa
     SearchRange::new(from, to, min_length).expect("the gap lies below the limit")
 }
 
-/// `count` parts of the paper's list of gaps of length 14 and more, each up to `width` wide.
-pub(crate) fn listed_gaps(count: usize, width: u128) -> Vec<KnownAnswer> {
-    let [list, ..] = published::gap_lists();
+/// `count` parts of the paper's lists, each up to `width` wide, around gaps of `min_length` or more: 14 at the least.
+pub(crate) fn listed_gaps(count: usize, width: u128, min_length: u32) -> Vec<KnownAnswer> {
+    let lists = published::gap_lists();
+    let list = lists.iter().rfind(|list| list.range.min_length() <= min_length).expect("a list has such gaps");
+    let gaps: Vec<Gap> = list.gaps.iter().copied().filter(|gap| gap.length >= min_length).collect();
     let around = |&gap| {
-        let range = range_around(gap, list.range.min_length(), width, list.range.to());
-        KnownAnswer { range, gaps: list.gaps.iter().copied().filter(|&gap| range.holds(gap)).collect() }
+        let range = range_around(gap, min_length, width, list.range.to());
+        KnownAnswer { range, gaps: gaps.iter().copied().filter(|&gap| range.holds(gap)).collect() }
     };
-    list.gaps.iter().rev().step_by(list.gaps.len().div_ceil(count)).map(around).collect()
+    gaps.iter().rev().step_by(gaps.len().div_ceil(count)).map(around).collect()
 }
 
 /// The surroundings of Wong's long gaps that lie past 2^64.
@@ -65,12 +81,41 @@ pub(crate) fn check_counts(limit: u128) -> anyhow::Result<()> {
     Ok(())
 }
 
-/// Under a second's worth of the above, on the code that a unit will run.
+/// Checks the digests of a task of each kind. They show faults that lose too few candidates to lose a gap.
+///
+/// Where a plan's digests are not recorded here, the portable back end stands in for the record.
+pub(crate) fn check_trace(plan: Plan, simd: Simd) -> anyhow::Result<()> {
+    let expected = match RECORDED_TRACES.iter().find(|(recorded, _)| *recorded == plan) {
+        Some((_, fingerprint)) => (*fingerprint).to_owned(),
+        None => sample_fingerprint(plan, Simd::Baseline)?,
+    };
+    ensure!(sample_fingerprint(plan, simd)? == expected, "the trace of plan {plan} on {simd} is wrong");
+    Ok(())
+}
+
+/// Of the digests of the middle task of each kind, in a small range.
+fn sample_fingerprint(plan: Plan, simd: Simd) -> anyhow::Result<String> {
+    let to = if plan == Plan::Sieve1 { 1 << 30 } else { 1 << 44 };
+    let search = Unit::new(SearchRange::new(1, to, 17)?, None, plan)?.search(simd)?;
+    let (mut worker, mut trace) = (search.worker(), Trace::new(plan, search.plan_id(), &[]));
+    for (_, tasks) in search.task_kinds() {
+        trace.push(worker.run_traced(tasks[tasks.len() / 2], &mut || true).context("a task stopped")?.digest);
+    }
+    Ok(trace.fingerprint())
+}
+
+/// Under a second's worth of known gaps and counts, on the code that a unit will run.
 pub(crate) fn check_quickly(simd: Simd) -> anyhow::Result<()> {
     let check = || {
-        listed_gaps(1, 1 << 24).iter().try_for_each(|case| case.check(Engine::Sieve, simd, 1))?;
-        let mut cases = listed_gaps(2, 1 << 35).into_iter().chain(long_gaps(1 << 33).take(1));
-        cases.try_for_each(|case| case.check(Engine::Descent, simd, 1))?;
+        for case in listed_gaps(1, 1 << 24, 14) {
+            case.check(Engine::Sieve, simd, 1)?;
+        }
+        let cases: Vec<_> = listed_gaps(2, 1 << 35, 14).into_iter().chain(long_gaps(1 << 33).take(1)).collect();
+        for plan in scope::vector_plans() {
+            for case in cases.iter().filter(|case| case.suits(plan)) {
+                case.check(plan.engine(), simd, 1)?;
+            }
+        }
         check_counts(10u128.pow(12))
     };
     check().context(ADVICE)
@@ -82,7 +127,7 @@ mod tests {
 
     #[test]
     fn a_missed_or_an_extra_gap_fails_the_check() {
-        let mut case = listed_gaps(1, 1 << 24).remove(0);
+        let mut case = listed_gaps(1, 1 << 24, 14).remove(0);
         case.check(Engine::Auto, Simd::Auto, 1).unwrap();
         let gap = case.gaps.pop().unwrap();
         assert!(case.check(Engine::Auto, Simd::Auto, 1).is_err());

@@ -39,6 +39,16 @@ pub(crate) fn planned_engines() -> Vec<Engine> {
     Plan::ALL.iter().map(|plan| plan.engine()).collect()
 }
 
+/// The plans that run on vector instructions, and so have several back ends.
+pub(crate) fn vector_plans() -> impl Iterator<Item = Plan> {
+    Plan::ALL.iter().copied().filter(|&plan| plan != Plan::Sieve1)
+}
+
+/// What `plan` takes to search `range`, in seconds of the reference core.
+pub(crate) fn model_seconds(range: SearchRange, plan: Plan) -> anyhow::Result<f64> {
+    Ok(3600.0 * Unit::new(range, None, plan)?.work())
+}
+
 impl From<Unit> for Scope {
     fn from(unit: Unit) -> Self {
         Self { range: unit.range(), share: unit.share() }

@@ -1,15 +1,19 @@
+use std::collections::BTreeMap;
 use std::io::{Write, stdout};
 use std::time::{Duration, Instant};
 
+use anyhow::Context;
 use sqfgap_core::SearchRange;
-use sqfgap_core::search::{DEFAULT_UNIT_SIZE, Engine, Search, Simd, estimated_seconds};
+use sqfgap_core::search::{DEFAULT_UNIT_SIZE, Engine, Plan, Search, Simd};
 
-use crate::human;
 use crate::options::{Threads, parse_seconds};
+use crate::{human, scope};
 
 /// Every engine is timed where the open records lie.
 const HEIGHT: u128 = 10u128.pow(19);
 const MIN_LENGTH: u32 = 17;
+/// Gaps of lengths 20, 21 and 22 are known below this.
+const NEXT_RECORDS_BELOW: u128 = 187 * 10u128.pow(19);
 
 /// Measure each engine's rate on this computer
 #[derive(clap::Args)]
@@ -28,21 +32,36 @@ pub(crate) fn run(args: Args) -> anyhow::Result<()> {
     writeln!(out, "Searching from {height} for lengths of {MIN_LENGTH} and up, on {thread_count}.\n")?;
     writeln!(out, "engine   simd         width      time  integers/s")?;
 
-    // The descent's rate grows with the width, so all its back ends get the same one.
-    let back_ends = Simd::available();
-    let fastest = Trial::lasting(args.seconds, Engine::Descent, back_ends[0], threads)?;
-    writeln!(out, "{fastest}")?;
-    for &simd in &back_ends[1..] {
-        writeln!(out, "{}", Trial::run(fastest.range.width(), Engine::Descent, simd, threads)?)?;
+    let (back_ends, mut slowness) = (Simd::available(), BTreeMap::new());
+    for plan in scope::vector_plans() {
+        // A plan's rate grows with the width, so all its back ends get the same one.
+        let fastest = Trial::lasting(args.seconds, plan.engine(), back_ends[0], threads)?;
+        writeln!(out, "{fastest}")?;
+        for &simd in &back_ends[1..] {
+            writeln!(out, "{}", Trial::run(fastest.range.width(), plan.engine(), simd, threads)?)?;
+        }
+        slowness.insert(plan, fastest.time.as_secs_f64() / scope::model_seconds(fastest.range, plan)?);
     }
     for engine in [Engine::Sieve, Engine::Marmet] {
         writeln!(out, "{}", Trial::lasting(args.seconds, engine, Simd::Auto, threads)?)?;
     }
 
-    let unit = SearchRange::new(HEIGHT, HEIGHT + DEFAULT_UNIT_SIZE, MIN_LENGTH)?;
-    let seconds = fastest.time.as_secs_f64() * estimated_seconds(&unit) / estimated_seconds(&fastest.range);
-    let (width, time) = (human::amount(DEFAULT_UNIT_SIZE as f64), human::duration(seconds));
-    Ok(writeln!(out, "\nThe descent is faster on wider ranges: a unit of {width} would take about {time}.")?)
+    writeln!(out, "\nWider ranges go faster. Scaled up by the cost model, these would take:")?;
+    for (name, range) in [
+        ("a unit", SearchRange::new(HEIGHT, HEIGHT + DEFAULT_UNIT_SIZE, MIN_LENGTH)?),
+        ("Qgap(20) to Qgap(22)", SearchRange::new(1, NEXT_RECORDS_BELOW, 20)?),
+    ] {
+        let plan = Plan::cheapest(range);
+        let slowness = slowness.get(&plan).context("the cheapest engine was not timed")?;
+        let time = human::duration(slowness * scope::model_seconds(range, plan)?);
+        writeln!(
+            out,
+            "  {name}, {} integers: {time} by the {} engine",
+            human::amount(range.width() as f64),
+            plan.engine()
+        )?;
+    }
+    Ok(())
 }
 
 struct Trial {
@@ -63,6 +82,8 @@ impl Trial {
     /// Widens the range, through 1, 3, 10, 30 and so on, until its search takes `least`.
     fn lasting(least: Duration, engine: Engine, simd: Simd, threads: usize) -> anyhow::Result<Self> {
         let mut width = 1_000_000;
+        // The first search fills the tables that all later ones share.
+        Self::run(width, engine, simd, threads)?;
         loop {
             let trial = Self::run(width, engine, simd, threads)?;
             if trial.time >= least || width >= DEFAULT_UNIT_SIZE {
@@ -76,7 +97,8 @@ impl Trial {
 impl std::fmt::Display for Trial {
     fn fmt(&self, formatter: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
         let (width, seconds) = (self.range.width() as f64, self.time.as_secs_f64());
-        let simd = if self.engine == Engine::Descent { self.simd.to_string() } else { "-".into() };
+        let has_back_ends = scope::vector_plans().any(|plan| plan.engine() == self.engine);
+        let simd = if has_back_ends { self.simd.to_string() } else { "-".into() };
         let (width, time, rate) = (human::amount(width), human::duration(seconds), human::amount(width / seconds));
         write!(formatter, "{:<8} {simd:<9} {width:>8} {time:>9} {rate:>11}", self.engine)
     }

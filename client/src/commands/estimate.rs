@@ -1,33 +1,45 @@
 use std::collections::BTreeMap;
+use std::collections::btree_map::Entry;
 use std::io::{Write, stdout};
 use std::time::Instant;
 
-use sqfgap_core::search::{Engine, MAX_UNIT_SIZE, Search, Simd, estimated_seconds};
-use sqfgap_core::{SEARCH_LIMIT, SearchRange, density, published};
+use sqfgap_core::search::{Plan, Search, Simd};
+use sqfgap_core::{SearchRange, density, published};
 
-use crate::human;
+use crate::{human, scope};
 
-/// The trial search is widened until a recent core would take this long.
-const TRIAL_SECONDS: f64 = 0.5;
+/// A plan's trial search is widened until the reference core would take this long.
+const TRIAL_SECONDS: f64 = 0.25;
+/// That of the first open record.
+const TRIAL_MIN_LENGTH: u32 = 20;
 
 /// Show where each first gap is expected, and what it would take this computer to get there
 #[derive(clap::Args)]
 pub(crate) struct Args {}
 
 pub(crate) fn run(_: Args) -> anyhow::Result<()> {
-    let slowness = slowness()?;
-    let mut out = stdout();
-    writeln!(out, " L expected  90% interval    core-hours  known")?;
+    let (mut out, mut slowness) = (stdout(), Slowness::default());
+    writeln!(out, " L expected  90% interval    engine   hours  known")?;
     for (length, known) in known_values() {
         let Some(first) = density::first_occurrence(length) else { continue };
         let interval = format!("{}–{}", human::amount(first.low), human::amount(first.high));
-        let cost = search_seconds(first.expected as u128, length).map_or("-".into(), |time| hours(time * slowness));
-        writeln!(out, "{length:>2} {:>8}  {interval:<15} {cost:>10}  {known}", human::amount(first.expected))?;
+        let (engine, cost) = match SearchRange::new(1, 1 + first.expected as u128, length) {
+            Ok(range) => {
+                let plan = Plan::cheapest(range);
+                (plan.engine().to_string(), hours(slowness.seconds(range, plan)?))
+            }
+            Err(_) => ("-".into(), "-".into()),
+        };
+        writeln!(
+            out,
+            "{length:>2} {:>8}  {interval:<15} {engine:<7} {cost:>6}  {known}",
+            human::amount(first.expected)
+        )?;
     }
     Ok(writeln!(
         out,
-        "\nCore-hours: one core of this computer, searching from 1 to the expected value.\n\
-         A dash stands where that lies past the search's limit of 10^25."
+        "\nHours: one core of this computer, searching from 1 to the expected value,\n\
+         whole or in shares. A dash stands where that lies past the limit of 10^25."
     )?)
 }
 
@@ -45,24 +57,29 @@ fn known_values() -> BTreeMap<u32, String> {
     known
 }
 
-/// How many times longer than the cost model says a search takes on this computer.
-fn slowness() -> anyhow::Result<f64> {
-    let height = 10u128.pow(18);
-    let mut range = SearchRange::new(height, height + 1_000_000, 17)?;
-    while estimated_seconds(&range) < TRIAL_SECONDS {
-        range = SearchRange::new(height, height + 2 * range.width(), range.min_length())?;
+/// How many times longer than its cost model says each plan takes on this computer, measured when first needed.
+#[derive(Default)]
+struct Slowness(BTreeMap<Plan, f64>);
+
+impl Slowness {
+    /// The time that one core needs for `range`, in one piece.
+    fn seconds(&mut self, range: SearchRange, plan: Plan) -> anyhow::Result<f64> {
+        let slowness = match self.0.entry(plan) {
+            Entry::Occupied(known) => *known.get(),
+            Entry::Vacant(unknown) => *unknown.insert(measure(plan)?),
+        };
+        Ok(slowness * scope::model_seconds(range, plan)?)
     }
-    let started = Instant::now();
-    Search::new(range, Engine::Auto, Simd::Auto)?.run(1);
-    Ok(started.elapsed().as_secs_f64() / estimated_seconds(&range))
 }
 
-/// The modelled cost of a search from 1 to `height` in the widest units, taking the middle one as typical.
-fn search_seconds(height: u128, length: u32) -> Option<f64> {
-    let width = height.min(MAX_UNIT_SIZE);
-    let from = 1 + (height - width) / 2;
-    let unit = SearchRange::new(from, from + width, length).ok().filter(|_| height <= SEARCH_LIMIT)?;
-    Some(estimated_seconds(&unit) * height as f64 / width as f64)
+fn measure(plan: Plan) -> anyhow::Result<f64> {
+    let mut range = SearchRange::new(1, 1_000_000, TRIAL_MIN_LENGTH)?;
+    while scope::model_seconds(range, plan)? < TRIAL_SECONDS {
+        range = SearchRange::new(1, range.to() / 2 * 3, TRIAL_MIN_LENGTH)?;
+    }
+    let started = Instant::now();
+    Search::new(range, plan.engine(), Simd::Auto)?.run(1);
+    Ok(started.elapsed().as_secs_f64() / scope::model_seconds(range, plan)?)
 }
 
 fn hours(seconds: f64) -> String {

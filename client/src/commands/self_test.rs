@@ -3,11 +3,11 @@ use std::time::Instant;
 
 use anyhow::bail;
 use sqfgap_core::SearchRange;
-use sqfgap_core::search::{Engine, Simd};
+use sqfgap_core::search::{Engine, Plan, Simd};
 
-use crate::human;
 use crate::known_answers::{self, ADVICE, KnownAnswer};
 use crate::options::Threads;
+use crate::{human, scope};
 
 /// Check this computer and this program against published answers
 #[derive(clap::Args)]
@@ -19,10 +19,11 @@ pub(crate) struct Args {
 pub(crate) fn run(args: Args) -> anyhow::Result<()> {
     let threads = args.threads.count();
     let check_all =
-        |cases: &[KnownAnswer], engine, simd| cases.iter().try_for_each(|case| case.check(engine, simd, threads));
-    let gaps_in = |cases: &[KnownAnswer]| human::counted(cases.iter().map(KnownAnswer::gap_count).sum(), "gap");
-    let published: Vec<_> = known_answers::listed_gaps(3, 10u128.pow(13))
+        |cases: &[&KnownAnswer], engine, simd| cases.iter().try_for_each(|case| case.check(engine, simd, threads));
+    let gaps_in = |cases: &[&KnownAnswer]| human::counted(cases.iter().map(|case| case.gap_count()).sum(), "gap");
+    let published: Vec<_> = known_answers::listed_gaps(3, 10u128.pow(13), 14)
         .into_iter()
+        .chain(known_answers::listed_gaps(3, 10u128.pow(11), 17))
         .chain(known_answers::long_gaps(10u128.pow(11)))
         .collect();
     // At random heights, so that each run tries something new.
@@ -33,12 +34,23 @@ pub(crate) fn run(args: Args) -> anyhow::Result<()> {
     let sieved = sieved.collect::<anyhow::Result<Vec<_>>>()?;
 
     let mut passed = report("counts up to 10^16 equal OEIS A071172", || known_answers::check_counts(10u128.pow(16)))?;
-    passed &= report("marmet equals the sieve", || check_all(&sieved[..1], Engine::Marmet, Simd::Auto))?;
-    for simd in Simd::available() {
-        let name = format!("descent on {simd} equals the sieve, on {}", gaps_in(&sieved));
-        passed &= report(&name, || check_all(&sieved, Engine::Descent, simd))?;
-        let name = format!("descent on {simd} finds {} as published", gaps_in(&published));
-        passed &= report(&name, || check_all(&published, Engine::Descent, simd))?;
+    passed &= report("marmet equals the sieve", || sieved[0].check(Engine::Marmet, Simd::Auto, threads))?;
+    passed &= report("the sieve gives the right trace", || known_answers::check_trace(Plan::Sieve1, Simd::Auto))?;
+    for plan in scope::vector_plans() {
+        let [sieved, published] =
+            [&sieved, &published].map(|cases| Vec::from_iter(cases.iter().filter(|case| case.suits(plan))));
+        let engine = plan.engine();
+        for simd in Simd::available() {
+            if !sieved.is_empty() {
+                let name = format!("{engine} on {simd} equals the sieve, on {}", gaps_in(&sieved));
+                passed &= report(&name, || check_all(&sieved, engine, simd))?;
+            }
+            let name = format!("{engine} on {simd} finds {} as published", gaps_in(&published));
+            passed &= report(&name, || check_all(&published, engine, simd))?;
+            passed &= report(&format!("{engine} on {simd} gives the right trace"), || {
+                known_answers::check_trace(plan, simd)
+            })?;
+        }
     }
     if !passed {
         bail!(ADVICE);

@@ -1,3 +1,5 @@
+use sqfgap_core::search::{Engine, Plan, Simd};
+
 use crate::{answer, command, complaint};
 
 #[test]
@@ -69,20 +71,30 @@ fn count_prints_the_published_number() {
     assert_eq!(answer(&["count", "1", "10^15+1"]), format!("{}\n", 10u64.pow(15) - 607_927_101_854_103));
 }
 
+/// Each engine that has back ends, with each of them.
+fn engines_and_back_ends() -> impl Iterator<Item = (Engine, Simd)> {
+    let engines = Plan::ALL.iter().map(|plan| plan.engine()).filter(|&engine| engine != Engine::Sieve);
+    engines.flat_map(|engine| Simd::available().into_iter().map(move |simd| (engine, simd)))
+}
+
 #[test]
 fn bench_has_a_rate_for_every_engine_and_back_end() {
     let table = answer(&["bench", "--seconds", "0.01", "--threads", "1"]);
-    let back_ends = sqfgap_core::search::Simd::available().into_iter().map(|simd| format!("descent  {simd} "));
+    let back_ends = engines_and_back_ends().map(|(engine, simd)| format!("{engine:<8} {simd} "));
     for row in back_ends.chain(["sieve".into(), "marmet".into()]) {
         let line = table.lines().find(|line| line.starts_with(&row)).expect(&row);
         assert!(line.rsplit(' ').next().unwrap().parse::<f64>().unwrap() > 0.0, "{line}");
     }
+    assert!(table.contains("Qgap(20) to Qgap(22), 1.87e21 integers: "), "{table}");
 }
 
 #[test]
-fn the_self_test_passes_on_every_back_end() {
+fn the_self_test_passes_on_every_engine_and_back_end() {
     let report = answer(&["self-test"]);
-    for simd in sqfgap_core::search::Simd::available() {
-        assert!(report.contains(&format!("ok      descent on {simd} finds")), "{report}");
+    for (engine, simd) in engines_and_back_ends() {
+        for check in ["finds", "gives the right trace"] {
+            assert!(report.contains(&format!("ok      {engine} on {simd} {check}")), "{report}");
+        }
     }
+    assert!(!report.contains(" 0 gaps as published"), "{report}");
 }
