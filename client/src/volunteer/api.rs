@@ -9,8 +9,8 @@ use reqwest::{Client, Method, RequestBuilder, StatusCode};
 use serde::Serialize;
 use serde::de::{DeserializeOwned, IgnoredAny};
 use sqfgap_protocol::{
-    ErrorCode, ErrorReply, Heartbeat, LeaseId, LeaseReply, LeaseRequest, LeaseStatus, NameRequest, Receipt, Remedy,
-    ServerInfo, Submission, Volunteer, paths,
+    Computer, ErrorCode, ErrorReply, Heartbeat, LeaseId, LeaseReply, LeaseRequest, LeaseStatus, NameRequest, Receipt,
+    Remedy, ServerInfo, Submission, Volunteer, paths,
 };
 use tokio::time::Instant;
 use url::Url;
@@ -25,9 +25,6 @@ const MAX_REPLY_BYTES: usize = 1 << 20;
 /// A large result gets extra time, at the speed of a poor connection.
 const SLOW_BYTES_PER_SECOND: u64 = 10_000;
 const MAX_RETRY_AFTER: Duration = Duration::from_secs(24 * 3600);
-
-const FORGOTTEN_KEY: &str = "the server does not know this key any more, and may be on the wrong database for a while. \
-                             If that lasts, start again with the right --key, or with --name NAME to register anew";
 
 pub(super) struct Api {
     http: Client,
@@ -83,6 +80,10 @@ impl Api {
         self.key_was_accepted.set(true);
     }
 
+    pub(super) fn address(&self) -> &Url {
+        &self.address
+    }
+
     /// The server's base URL, as far as it is known.
     pub(super) fn base(&self) -> Url {
         self.base.borrow().clone().unwrap_or_else(|| self.address.clone())
@@ -91,6 +92,17 @@ impl Api {
     /// How much longer the server has asked to be left alone.
     pub(super) fn retry_after(&self) -> Duration {
         self.quiet_until.get().saturating_duration_since(Instant::now())
+    }
+
+    /// Finds the server, and says what id it gives. No key is sent.
+    pub(super) async fn server_id(&self) -> Result<Option<String>, Failure> {
+        let (base, info) = self.locate().await?;
+        self.base.replace(Some(base));
+        Ok(info.id)
+    }
+
+    pub(super) async fn name_computer(&self, computer: &Computer) -> Result<Computer, Failure> {
+        self.call(Method::POST, paths::COMPUTERS, Some(computer)).await
     }
 
     pub(super) async fn me(&self) -> Result<Volunteer, Failure> {
@@ -109,8 +121,8 @@ impl Api {
         self.call(Method::POST, paths::LEASES, Some(request)).await
     }
 
-    pub(super) async fn heartbeat(&self, lease: LeaseId, progress: f64) -> Result<LeaseStatus, Failure> {
-        self.call(Method::POST, &paths::heartbeat(lease), Some(&Heartbeat::new(progress))).await
+    pub(super) async fn heartbeat(&self, lease: LeaseId, heartbeat: &Heartbeat) -> Result<LeaseStatus, Failure> {
+        self.call(Method::POST, &paths::heartbeat(lease), Some(heartbeat)).await
     }
 
     pub(super) async fn release(&self, lease: LeaseId) -> Result<LeaseStatus, Failure> {
@@ -133,7 +145,7 @@ impl Api {
         body: Option<&impl Serialize>,
     ) -> Result<T, Failure> {
         if self.base.borrow().is_none() {
-            self.base.replace(Some(self.locate().await?));
+            self.base.replace(Some(self.locate().await?.0));
         }
         let mut request = self.http.request(method, format!("{}{route}", self.base())).bearer_auth(&self.key);
         let mut timeout = self.timeout;
@@ -144,7 +156,7 @@ impl Api {
         }
         let outcome = match self.send(request, timeout).await.and_then(|reply| reply.read()) {
             Err(Failure::Refused(problem)) if problem.code == ErrorCode::BadKey && self.key_was_accepted.get() => {
-                Err(Failure::Temporary(FORGOTTEN_KEY.into()))
+                Err(Failure::ForgottenKey)
             }
             outcome => outcome,
         };
@@ -156,7 +168,7 @@ impl Api {
     }
 
     /// Finds the server behind any redirects, of the route itself or else of the front page.
-    async fn locate(&self) -> Result<Url, Failure> {
+    async fn locate(&self) -> Result<(Url, ServerInfo), Failure> {
         let direct = self.identify(&self.address).await;
         if !matches!(direct, Err(Failure::NotSqfgap(_) | Failure::WebPage(_))) {
             return direct;
@@ -172,11 +184,11 @@ impl Api {
         }
     }
 
-    async fn identify(&self, base: &Url) -> Result<Url, Failure> {
+    async fn identify(&self, base: &Url) -> Result<(Url, ServerInfo), Failure> {
         let (url, reply) = self.follow(base.join(paths::SERVER).map_err(|error| Failure::of_error(&error))?).await?;
         let found = url.as_str().strip_suffix(paths::SERVER).and_then(|base| Url::parse(base).ok());
         match (reply.read::<ServerInfo>(), found) {
-            (Ok(info), Some(found)) if info.is_sqfgap() => Ok(found),
+            (Ok(info), Some(found)) if info.is_sqfgap() => Ok((found, info)),
             (Err(failure @ Failure::Temporary(_)), _) if reply.is_temporary() => Err(failure),
             _ if reply.is_web_page() => Err(Failure::WebPage(base.clone())),
             _ => Err(Failure::NotSqfgap(base.clone())),

@@ -50,6 +50,12 @@ pub(crate) struct Args {
     /// Your key from another computer, to work under the same name
     #[arg(long, env = "SQFGAP_KEY", allow_hyphen_values = true)]
     pub(super) key: Option<String>,
+    /// The server's old address, whose key, settings and work go to --server
+    #[arg(long, env = "SQFGAP_MOVED_FROM", value_name = "URL", value_parser = address::parse, requires = "server")]
+    pub(super) moved_from: Option<Url>,
+    /// Register anew if the server no longer knows your key
+    #[arg(long, env = "SQFGAP_REGISTER_AGAIN", value_parser = BoolishValueParser::new())]
+    pub(super) register_again: bool,
     /// Stop once all is delivered and the server has no work for you
     #[arg(long, env = "SQFGAP_EXIT_WHEN_IDLE", value_parser = BoolishValueParser::new())]
     pub(super) exit_when_idle: bool,

@@ -6,11 +6,13 @@ use std::time::Duration;
 
 use super::api::Api;
 use super::backoff::Backoff;
+use super::computer::ThisComputer;
 use super::queue::{SharedQueue, until};
 use super::server_folder::ServerFolder;
 
 pub(super) struct Connection {
     pub(super) api: Api,
+    pub(super) computer: ThisComputer,
     pub(super) queue: SharedQueue,
     pub(super) folder: ServerFolder,
     pub(super) longest_delay: Duration,
@@ -20,6 +22,30 @@ impl Connection {
     /// Waits until the client was to stop, and may.
     pub(super) async fn done(&self) {
         until(&self.queue, |queue| queue.is_done().then_some(())).await;
+    }
+
+    /// Sends the computer's name, once. If that fails, the next request for a unit brings it.
+    pub(super) async fn name_computer(&self) {
+        if let Err(failure) = self.api.name_computer(&self.computer.describe()).await {
+            tracing::debug!("could not name the computer: {failure}");
+        }
+    }
+
+    /// Leaves the computer's id and its leases to the other copy of the state folder, and keeps the results.
+    pub(super) fn part_from_copy(&self) {
+        let mut leases = Vec::new();
+        self.queue.send_modify(|queue| {
+            leases.extend(queue.units.drain(..).map(|unit| unit.lease.id).chain(queue.returns.drain(..)));
+            queue.lost.extend(&leases);
+        });
+        for lease in leases {
+            self.folder.forget_lease(lease);
+        }
+        self.computer.take_new_id(&self.folder);
+        tracing::warn!(
+            "A copy of this state folder is running elsewhere, perhaps from a disk image, and both were searching the \
+             same units. This one leaves them to it, and goes on as another computer of yours."
+        );
     }
 
     pub(super) fn backoff(&self, action: &'static str) -> Backoff<'_> {

@@ -28,6 +28,16 @@ pub(super) enum Failure {
          HTTP_PROXY, as in http://USER:PASSWORD@HOST:PORT"
     )]
     ProxyLogin,
+    #[error(
+        "the server does not know this key any more, and may be on the wrong database for a while. All work is kept. \
+         If that lasts, start again with the right --key, or with --register-again"
+    )]
+    ForgottenKey,
+    #[error(
+        "the server has another database than before, which does not know this key. All work is kept. If its \
+         administrator has started afresh, start again with --register-again"
+    )]
+    OtherDatabase,
     /// The server said no, and asking again will not help.
     #[error("{}", .0.message)]
     Refused(Problem),

@@ -3,7 +3,7 @@
 use std::collections::HashMap;
 use std::time::{Duration, Instant, SystemTime};
 
-use sqfgap_protocol::{ErrorCode, LeaseId, LeaseState, Problem, Remedy};
+use sqfgap_protocol::{ErrorCode, Heartbeat, LeaseId, LeaseState, Problem, Remedy};
 
 use super::connection::Connection;
 use super::messages;
@@ -18,19 +18,30 @@ pub(super) async fn run(connection: &Connection) -> Result<(), Problem> {
     let mut renewed = HashMap::<LeaseId, Moment>::new();
     loop {
         let units: Vec<LeasedUnit> = connection.queue.borrow().units.iter().copied().collect();
+        let computer = connection.computer.describe();
         renewed.retain(|id, _| units.iter().any(|unit| unit.lease.id == *id));
         for LeasedUnit { lease, fraction_done, needs_heartbeat, .. } in units {
             let waited = renewed.entry(lease.id).or_insert_with(Moment::now).elapsed();
             let interval = Duration::from_secs(lease.heartbeat_seconds.max(1).into());
-            if (needs_heartbeat || waited + CLOCK_CHECK >= interval)
-                && let Some(answer) =
-                    backoff.final_answer(connection.api.heartbeat(lease.id, fraction_done).await).await
-            {
-                renewed.insert(lease.id, Moment::now());
-                if needs_heartbeat {
-                    mark_renewed(connection, lease.id);
+            if !needs_heartbeat && waited + CLOCK_CHECK < interval {
+                continue;
+            }
+            let mut heartbeat = Heartbeat::new(fraction_done);
+            heartbeat.run = Some(connection.computer.run);
+            match backoff.final_answer(connection.api.heartbeat(lease.id, &heartbeat).await).await {
+                _ if !connection.computer.is_still(&computer) => break,
+                None => {}
+                Some(Ok(status)) if status.cloned => {
+                    connection.part_from_copy();
+                    break;
                 }
-                handle_answer(connection, lease.id, answer.map(|status| status.state))?;
+                Some(answer) => {
+                    renewed.insert(lease.id, Moment::now());
+                    if needs_heartbeat {
+                        mark_renewed(connection, lease.id);
+                    }
+                    handle_answer(connection, lease.id, answer.map(|status| status.state))?;
+                }
             }
         }
         tokio::time::sleep(CLOCK_CHECK).await;

@@ -1,49 +1,40 @@
 //! Who the volunteer is: their key, and making it known to the server.
 
-use std::path::PathBuf;
-
 use anyhow::{Context, anyhow, bail};
-use serde::{Deserialize, Serialize};
-use sqfgap_protocol::{Computer, ErrorCode, Problem, Volunteer, check_key};
+use sqfgap_protocol::{ErrorCode, Problem, Volunteer, check_key};
 
 use super::api::Api;
 use super::backoff::Backoff;
 use super::failure::Failure;
-use super::messages;
+use super::registration::{KnownServer, Registration};
 use super::server_folder::ServerFolder;
-use crate::files::{self, LoadError, Stored};
+use super::state_folder::StateFolder;
+use super::{messages, moves};
+use crate::files;
 use crate::usage::usage;
 
-#[derive(Clone, PartialEq, Serialize, Deserialize)]
-struct Registration {
-    computer_id: String,
-    /// Whether the server has ever accepted this folder's key.
-    accepted: bool,
-    /// The last `--name` that took effect. Repeating it renames nobody, so a change made elsewhere stands.
-    name: Option<String>,
-}
-
-impl Stored for Registration {
-    const KIND: &str = "registration";
-    const VERSION: u32 = 1;
+/// What the volunteer has said about who they are.
+pub(super) struct Credentials {
+    pub(super) key: Option<String>,
+    pub(super) name: Option<String>,
+    pub(super) register_again: bool,
 }
 
 pub(super) struct Identity {
     key: String,
     /// A key from the command line is stored only once the server has accepted it, in case it is mistyped.
     key_is_stored: bool,
-    key_file: PathBuf,
     wanted_name: Option<String>,
+    register_again: bool,
     registration: Registration,
-    registration_file: PathBuf,
+    folder: ServerFolder,
 }
 
 impl Identity {
     /// Reads the identity in `folder`, or makes one. It is on disk before the server hears of it.
-    pub(super) fn load(folder: &ServerFolder, key: Option<String>, name: Option<String>) -> anyhow::Result<Self> {
-        let (key_file, registration_file) = (folder.file("key"), folder.file("registration"));
-        let stored = stored_key(folder)?;
-        let (key, key_is_stored) = match (key.as_deref().map(str::trim), stored) {
+    pub(super) fn load(folder: &ServerFolder, given: Credentials) -> anyhow::Result<Self> {
+        let key_file = folder.file("key");
+        let (key, key_is_stored) = match (given.key.as_deref().map(str::trim), folder.key()?) {
             (Some(key), stored) => {
                 check_key(key).map_err(|error| usage(format!("--key is no key: {error}")))?;
                 (key.to_owned(), stored.is_some_and(|stored| stored == key))
@@ -55,29 +46,14 @@ impl Identity {
             (None, None) => {
                 let key = random_hex::<20>();
                 // A new key is a new volunteer.
-                files::remove(&registration_file);
+                Registration::remove(folder);
                 files::replace(&key_file, format!("{key}\n").as_bytes())
                     .with_context(|| format!("cannot save a key in {}", key_file.display()))?;
                 (key, true)
             }
         };
-        let saved = match Registration::load(&registration_file) {
-            Err(LoadError::Damaged)
-                if files::set_aside(&registration_file, "the server will take this computer for a new one") =>
-            {
-                None
-            }
-            other => other.with_context(|| format!("cannot use {}", registration_file.display()))?,
-        };
-        let is_new = saved.is_none();
-        let registration =
-            saved.unwrap_or(Registration { computer_id: random_hex::<16>(), accepted: false, name: None });
-        if is_new {
-            registration
-                .save(&registration_file)
-                .with_context(|| format!("cannot save {}", registration_file.display()))?;
-        }
-        Ok(Self { key, key_is_stored, key_file, wanted_name: name, registration, registration_file })
+        let (registration, Credentials { name, register_again, .. }) = (Registration::open(folder)?, given);
+        Ok(Self { key, key_is_stored, wanted_name: name, register_again, registration, folder: folder.clone() })
     }
 
     pub(super) fn key(&self) -> &str {
@@ -89,57 +65,89 @@ impl Identity {
         self.registration.accepted
     }
 
-    /// This computer, under a name that gives nothing away unless the volunteer has chosen one.
-    pub(super) fn computer(&self, name: Option<String>) -> Computer {
-        let id = &self.registration.computer_id;
-        Computer::new(id, name.unwrap_or_else(|| format!("computer-{id:.4}")))
+    pub(super) fn computer_id(&self) -> &str {
+        &self.registration.computer_id
     }
 
     /// Signs in, registering or renaming as needed, and greets the volunteer.
-    pub(super) async fn sign_in(&self, api: &Api, mut backoff: Backoff<'_>) -> anyhow::Result<()> {
-        if self.key_is_stored && !self.may_register() {
-            api.trust_key();
-        }
-        let known = loop {
-            match api.me().await {
+    pub(super) async fn sign_in(&self, api: &Api, state: &StateFolder, mut backoff: Backoff<'_>) -> anyhow::Result<()> {
+        let (server_id, known) = loop {
+            let outcome = match api.server_id().await {
+                Ok(id) => {
+                    self.check_is_no_second_volunteer(api, state, id.as_deref())?;
+                    self.look_up(api, id.as_deref()).await.map(|known| (id, known))
+                }
                 // Where a server has been before, these two may pass.
-                Err(other @ Failure::NotSqfgap(_)) if !self.registration.accepted => {
+                Err(other @ Failure::NotSqfgap(_)) if !self.was_accepted() => {
                     bail!("{other}; check the address against the project's front page, http:// or https:// included")
                 }
-                Err(login @ Failure::ProxyLogin) if !self.registration.accepted => bail!(login),
-                outcome => match backoff.final_answer(outcome).await {
-                    Some(answer) => break answer,
-                    None => continue,
-                },
+                Err(login @ Failure::ProxyLogin) if !self.was_accepted() => bail!(login),
+                Err(failure) => Err(failure),
+            };
+            if let Some(answer) = backoff.final_answer(outcome).await {
+                break answer.map_err(messages::refusal)?;
             }
         };
-        let mut registration = Registration { accepted: true, ..self.registration.clone() };
         let volunteer = match known {
-            Ok(volunteer) => self.rename(api, &mut backoff, volunteer).await?,
-            Err(problem) if problem.code == ErrorCode::BadKey && self.may_register() => {
-                self.register(api, &mut backoff).await?
-            }
-            Err(problem) => return Err(messages::refusal(problem)),
+            Some(volunteer) => self.rename(api, &mut backoff, volunteer).await?,
+            None => self.register(api, &mut backoff).await?,
         };
         api.trust_key();
-        registration.name = self.wanted_name.clone().or(registration.name);
+
+        let old = self.registration.clone();
+        let server = server_id.map(|id| KnownServer { id, address: api.address().to_string() }).or(old.server);
+        let registration = Registration { accepted: true, name: self.wanted_name.clone().or(old.name), server, ..old };
         if let Err(error) = self.store(&registration) {
-            tracing::warn!("Cannot save the registration beside {}: {error}.", self.key_file.display());
+            tracing::warn!("The registration is not saved: {error:#}.");
         }
-        messages::greeting(&volunteer, &api.base(), (!self.registration.accepted).then_some(&self.key_file));
+        messages::greeting(&volunteer, &api.base(), (!self.was_accepted()).then_some(&self.folder.file("key")));
         Ok(())
     }
 
-    /// An unknown key that was typed in, or that has worked before, is registered only if a name is asked for with it.
-    fn may_register(&self) -> bool {
-        (self.key_is_stored && !self.registration.accepted) || self.wanted_name.is_some()
+    fn check_is_no_second_volunteer(&self, api: &Api, state: &StateFolder, id: Option<&str>) -> anyhow::Result<()> {
+        let Some(known) = id.and_then(|id| moves::other_address(state, &self.folder, id, &self.key)) else {
+            return Ok(());
+        };
+        let new = api.address();
+        if self.was_accepted() {
+            tracing::warn!(
+                "{new} says that it is the server that you have also joined as {known}. You are then two volunteers \
+                 there, who could confirm each other, so please use only one of the addresses."
+            );
+            return Ok(());
+        }
+        bail!(
+            "{new} says that it is the server that you have joined as {known}, and you must not become a second \
+             volunteer there. Use that address or, if you trust the new one with your key, run\n  \
+             sqfgap-client --server {new} --moved-from {known}"
+        )
+    }
+
+    /// The owner of the key, or `None` if the key is to be registered.
+    async fn look_up(&self, api: &Api, server_id: Option<&str>) -> Result<Option<Volunteer>, Failure> {
+        let has_worked = self.key_is_stored && self.was_accepted();
+        let is_other_database = self.registration.server.as_ref().is_some_and(|known| Some(&*known.id) != server_id);
+        let problem = match api.me().await {
+            Err(Failure::Refused(problem)) if problem.code == ErrorCode::BadKey => problem,
+            outcome => return outcome.map(Some),
+        };
+        // A service's `--name` is there at every start, so it is no request to join another database.
+        let has_name = self.wanted_name.is_some() && !(has_worked && is_other_database);
+        if self.register_again || has_name || (self.key_is_stored && !has_worked) {
+            Ok(None)
+        } else if !has_worked {
+            Err(Failure::Refused(problem))
+        } else {
+            Err(if is_other_database { Failure::OtherDatabase } else { Failure::ForgottenKey })
+        }
     }
 
     async fn register(&self, api: &Api, backoff: &mut Backoff<'_>) -> anyhow::Result<Volunteer> {
+        let chosen = self.wanted_name.as_ref().or(self.registration.name.as_ref());
         loop {
-            let name = self.wanted_name.clone().unwrap_or_else(|| format!("volunteer-{}", random_hex::<3>()));
+            let name = chosen.cloned().unwrap_or_else(|| format!("volunteer-{}", random_hex::<3>()));
             match backoff.retry(async || api.register(&name).await).await {
-                Err(problem) if problem.code == ErrorCode::NameTaken && self.wanted_name.is_none() => continue,
+                Err(problem) if problem.code == ErrorCode::NameTaken && chosen.is_none() => continue,
                 answer => return answer.map_err(|problem| name_refusal(problem, &name)),
             }
         }
@@ -154,20 +162,18 @@ impl Identity {
         }
     }
 
-    fn store(&self, registration: &Registration) -> std::io::Result<()> {
+    fn store(&self, registration: &Registration) -> anyhow::Result<()> {
         if !self.key_is_stored {
+            let path = self.folder.file("key");
+            let failed = || format!("cannot replace {}", path.display());
             // Nobody else has the key that this one replaces.
-            if self.key_file.exists() {
-                std::fs::copy(&self.key_file, files::unused_name(&self.key_file, "old"))?;
+            if path.exists() {
+                std::fs::copy(&path, files::unused_name(&path, "old")).with_context(failed)?;
             }
-            files::replace(&self.key_file, format!("{}\n", self.key).as_bytes())?;
+            files::replace(&path, format!("{}\n", self.key).as_bytes()).with_context(failed)?;
         }
-        if *registration == self.registration { Ok(()) } else { registration.save(&self.registration_file) }
+        if *registration == self.registration { Ok(()) } else { registration.keep(&self.folder) }
     }
-}
-
-pub(super) fn stored_key(folder: &ServerFolder) -> anyhow::Result<Option<String>> {
-    Ok(files::read_text(&folder.file("key"))?.map(|text| text.trim().to_owned()))
 }
 
 fn name_refusal(problem: Problem, name: &str) -> anyhow::Error {

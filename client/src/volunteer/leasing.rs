@@ -3,7 +3,7 @@
 use std::sync::Arc;
 use std::time::Duration;
 
-use sqfgap_protocol::{Accepts, Computer, ErrorCode, Lease, LeaseRequest, NoWork, NoWorkReason, Problem};
+use sqfgap_protocol::{Accepts, ErrorCode, Lease, LeaseRequest, NoWork, NoWorkReason, Problem};
 use tokio::time::sleep;
 
 use super::connection::Connection;
@@ -15,12 +15,11 @@ use super::server_folder::UnsentResult;
 use crate::human;
 use crate::terminal::inline;
 
-/// A server that keeps handing out a finished unit is not asked more often than this.
-const PAUSE_AFTER_REPEAT: Duration = Duration::from_secs(5);
+/// A server whose answers lead to no search, as with a finished unit, is not asked more often than this.
+const PAUSE: Duration = Duration::from_secs(5);
 
 pub(super) struct Leasing<'a> {
     pub(super) connection: &'a Connection,
-    pub(super) computer: Computer,
     pub(super) exit_when_idle: bool,
 }
 
@@ -65,12 +64,17 @@ impl Leasing<'_> {
 
     /// Asks once, and enters the unit in the queue if there is one.
     async fn ask(&self) -> Result<Option<NoWork>, Failure> {
-        let Connection { api, queue, .. } = self.connection;
-        let mut request = LeaseRequest::new(self.computer.clone(), env!("CARGO_PKG_VERSION"), queue.borrow().holding());
-        request.accepts = Some(Accepts::all());
+        let Connection { api, computer, queue, longest_delay, .. } = self.connection;
+        let mut request = LeaseRequest::new(computer.describe(), env!("CARGO_PKG_VERSION"), queue.borrow().holding());
+        (request.accepts, request.run) = (Some(Accepts::all()), Some(computer.run));
         let results_before: Vec<_> = queue.borrow().results().cloned().collect();
         let reply = api.lease(&request).await?;
         match (reply.lease, reply.no_work) {
+            _ if !computer.is_still(&request.computer) => {}
+            _ if reply.cloned => {
+                self.connection.part_from_copy();
+                sleep(PAUSE.min(*longest_delay)).await;
+            }
             (Some(lease), _) if !request.holding.contains(&lease.id) => self.accept(lease, &results_before).await?,
             (None, Some(no_work)) => return Ok(Some(no_work)),
             _ => return Err(Failure::Temporary("the server sent neither a new unit nor a reason".into())),
@@ -98,7 +102,7 @@ impl Leasing<'_> {
             self.enqueue(leased);
             return Ok(());
         }
-        sleep(PAUSE_AFTER_REPEAT.min(*longest_delay)).await;
+        sleep(PAUSE.min(*longest_delay)).await;
         Ok(())
     }
 

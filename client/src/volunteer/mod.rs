@@ -5,6 +5,7 @@ mod api;
 mod args;
 mod backoff;
 mod battery;
+mod computer;
 mod connection;
 mod delivery;
 mod failure;
@@ -13,7 +14,9 @@ mod identity;
 mod leasing;
 mod messages;
 mod mode;
+mod moves;
 mod queue;
+mod registration;
 mod searcher;
 mod server_folder;
 mod settings;
@@ -28,8 +31,9 @@ use url::Url;
 
 use self::api::Api;
 pub(crate) use self::args::{Args, Location};
+use self::computer::ThisComputer;
 use self::connection::Connection;
-use self::identity::Identity;
+use self::identity::{Credentials, Identity};
 use self::leasing::Leasing;
 use self::mode::Mode;
 use self::queue::{LeasedUnit, Refused, SharedQueue, WorkQueue};
@@ -75,10 +79,14 @@ fn pass_on(asked: Option<Mode>, state: &StateFolder) -> anyhow::Result<()> {
 
 fn volunteer(args: Args, state: &StateFolder, server: &Url) -> anyhow::Result<()> {
     let (asked, simd, stop) = (args.mode()?, args.tuning.simd.resolve()?, signals::catch()?);
+    if let Some(old) = &args.moved_from {
+        moves::carry_over(state, old, server)?;
+    }
     let folder = state.for_server(server);
     folder.create()?;
     let settings = Settings::update(&folder.file("settings.json"), args.choices)?;
-    let identity = Identity::load(&folder, args.key, args.name)?;
+    let credentials = Credentials { key: args.key, name: args.name, register_again: args.register_again };
+    let identity = Identity::load(&folder, credentials)?;
     let throttle = settings.throttle();
     tracing::info!("Volunteering for {server} with {}.", describe(&throttle));
 
@@ -93,12 +101,12 @@ fn volunteer(args: Args, state: &StateFolder, server: &Url) -> anyhow::Result<()
 
     let connection = Connection {
         api: Api::new(server.clone(), identity.key().to_owned(), args.tuning.timeout_seconds)?,
+        computer: ThisComputer::new(identity.computer_id(), settings.computer),
         queue: queue.clone(),
         folder: folder.clone(),
         longest_delay: args.tuning.max_retry_seconds,
     };
-    let computer = identity.computer(settings.computer);
-    let leasing = Leasing { connection: &connection, computer, exit_when_idle: args.exit_when_idle };
+    let leasing = Leasing { connection: &connection, exit_when_idle: args.exit_when_idle };
     let paused = throttle.paused.clone();
     let searcher = Searcher { queue: queue.clone(), folder, throttle, simd, save_period: args.tuning.save_period };
     let runtime = tokio::runtime::Builder::new_current_thread().enable_all().build()?;
@@ -108,11 +116,11 @@ fn volunteer(args: Args, state: &StateFolder, server: &Url) -> anyhow::Result<()
     let outcome = runtime.block_on(async {
         let requests = async {
             tokio::select! {
-                outcome = identity.sign_in(&connection.api, connection.backoff("reach the server")) => outcome?,
+                outcome = identity.sign_in(&connection.api, state, connection.backoff("reach the server")) => outcome?,
                 () = connection.done() => return Ok(()),
             }
             state.remember_server(server);
-            delivery::offer_refused(&connection).await;
+            tokio::join!(connection.name_computer(), delivery::offer_refused(&connection));
             tokio::select! {
                 outcome = leasing.run() => outcome,
                 outcome = heartbeats::run(&connection) => outcome,

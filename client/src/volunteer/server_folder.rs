@@ -69,6 +69,14 @@ impl ServerFolder {
         files::create_private_folder(&self.file("outbox"))
     }
 
+    pub(super) fn path(&self) -> &Path {
+        &self.0
+    }
+
+    pub(super) fn key(&self) -> anyhow::Result<Option<String>> {
+        Ok(files::read_text(&self.file("key"))?.map(|text| text.trim().to_owned()))
+    }
+
     pub(super) fn file(&self, name: &str) -> PathBuf {
         self.0.join(name)
     }

@@ -121,6 +121,11 @@ impl StateFolder {
         }
     }
 
+    pub(super) fn server_folders(&self) -> Vec<ServerFolder> {
+        let entries = fs::read_dir(self.0.join("servers")).into_iter().flatten().flatten();
+        entries.map(|entry| ServerFolder::at(entry.path())).collect()
+    }
+
     pub(super) fn for_server(&self, server: &Url) -> ServerFolder {
         ServerFolder::at(self.0.join("servers").join(address::folder_name(server)))
     }

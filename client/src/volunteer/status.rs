@@ -8,7 +8,6 @@ use url::Url;
 
 use super::api::Api;
 use super::args::Location;
-use super::identity;
 use super::messages;
 use super::queue::LeasedUnit;
 use super::server_folder::ServerFolder;
@@ -25,7 +24,7 @@ pub(crate) fn rows(location: &Location) -> anyhow::Result<Vec<(&'static str, Str
         format!("no server is remembered in {path}; name one with --server URL, or another folder with --state-dir")
     })?;
     let folder = state.for_server(&server);
-    let key = identity::stored_key(&folder)?.with_context(|| format!("no client in {path} has joined {server}"))?;
+    let key = folder.key()?.with_context(|| format!("no client in {path} has joined {server}"))?;
 
     let activity = match (state.is_locked(), state.last_server()) {
         (false, _) => "not running".to_owned(),

@@ -26,10 +26,10 @@ fn refusal() -> Response {
 }
 
 /// A computer whose result could not be delivered.
-fn with_full_outbox(proxy: &Proxy, flags: &[&str]) -> Computer {
+fn with_full_outbox(proxy: &Proxy) -> Computer {
     proxy.set_rule(answer_submits(Response::html(502)));
     let computer = Computer::new(proxy.url());
-    computer.start(flags).says("Cannot deliver");
+    computer.start(&[]).says("Cannot deliver");
     computer
 }
 
@@ -95,7 +95,7 @@ fn a_server_on_an_empty_database_is_waited_for() {
     let (range, empty) = (range_lasting(0.01), Server::start(Database::sqlite(), &[]));
     let server = Server::with_unit(&range);
     let proxy = Proxy::honest(&server);
-    let computer = with_full_outbox(&proxy, &[]);
+    let computer = with_full_outbox(&proxy);
 
     // It happens to a client that is running, and then to one that starts.
     let mut running = computer.start(&[]);
@@ -107,7 +107,7 @@ fn a_server_on_an_empty_database_is_waited_for() {
     running.signal("TERM");
     running.exits_with(0);
     let mut starting = computer.start(&["--exit-when-idle"]);
-    starting.says("does not know this key any more");
+    starting.says("does not know this key");
 
     proxy.set_rule(|_| Action::Pass);
     starting.exits_with(0);
@@ -121,17 +121,15 @@ fn what_an_empty_database_refused_is_sent_later_though_its_unit_never_comes_agai
         let range = range_lasting(0.01);
         let server = Server::with_unit(&range);
         let proxy = Proxy::honest(&server);
-        // With a name, the client registers anew with a server that does not know it.
-        let name = ["--name", if restart { "volunteer-a" } else { "volunteer-b" }];
-        let computer = with_full_outbox(&proxy, &name);
+        let computer = with_full_outbox(&proxy);
         proxy.set_rule(divert_to(empty.address));
-        let mut client = computer.start(&name);
+        let mut client = computer.start(&["--register-again"]);
         client.says("The server refused a result");
         assert_eq!(computer.files("refused", "result").len(), 1);
 
         if restart {
             drop(client);
-            client = computer.start(&name);
+            client = computer.start(&[]);
         }
         proxy.set_rule(|request| if request.is_lease() { Action::Answer(Response::html(502)) } else { Action::Pass });
         client.says("Delivered a result that had been refused");
@@ -164,7 +162,7 @@ fn a_refused_result_that_cannot_be_copied_stays_in_the_outbox() {
     let range = range_lasting(0.01);
     let server = Server::with_unit(&range);
     let proxy = Proxy::honest(&server);
-    let computer = with_full_outbox(&proxy, &[]);
+    let computer = with_full_outbox(&proxy);
     fs::write(computer.path("refused"), "a file in the folder's place").unwrap();
     proxy.set_rule(answer_submits(refusal()));
     let output = computer.start(&["--exit-when-idle"]).exits_with(0);

@@ -1,0 +1,51 @@
+//! One server under two addresses.
+//!
+//! A second folder for it would be a second volunteer, who could confirm the first. But an id is only the address's own
+//! word, so no key is ever sent on it: the volunteer carries their folder over with `--moved-from`.
+
+use std::fs;
+
+use anyhow::{Context, bail, ensure};
+use url::Url;
+
+use super::registration::Registration;
+use super::server_folder::ServerFolder;
+use super::state_folder::StateFolder;
+use crate::files;
+
+fn has_joined(folder: &ServerFolder) -> bool {
+    Registration::peek(folder).is_some_and(|registration| registration.accepted)
+}
+
+/// Makes the folder of `old` that of `new`. Repeating it does nothing, so the flag may stay in a service's file.
+pub(super) fn carry_over(state: &StateFolder, old: &Url, new: &Url) -> anyhow::Result<()> {
+    let (from, to) = (state.for_server(old), state.for_server(new));
+    let Some(mut registration) = Registration::peek(&from).filter(|saved| saved.accepted && from.path() != to.path())
+    else {
+        ensure!(has_joined(&to), "no client in {} has joined {old}; check --moved-from", state.path().display());
+        return Ok(());
+    };
+    if has_joined(&to) {
+        bail!("this computer has joined both {old} and {new}; to give up the second, remove {}", to.path().display());
+    }
+    let failed = || format!("cannot move {} to {}", from.path().display(), to.path().display());
+    if to.path().exists() {
+        // Its key may have been registered, with the reply lost.
+        fs::rename(to.path(), files::unused_name(to.path(), "old")).with_context(failed)?;
+    }
+    fs::rename(from.path(), to.path()).with_context(failed)?;
+    if let Some(server) = &mut registration.server {
+        server.address = new.to_string();
+        registration.keep(&to)?;
+    }
+    tracing::info!("The key, the settings and the work for {old} are now those for {new}.");
+    Ok(())
+}
+
+/// The address under which the server with this id knows the state folder by a key other than `key`.
+pub(super) fn other_address(state: &StateFolder, own: &ServerFolder, id: &str, key: &str) -> Option<String> {
+    state.server_folders().into_iter().filter(|folder| folder.path() != own.path()).find_map(|folder| {
+        let server = Registration::peek(&folder)?.server.filter(|server| server.id == id)?;
+        (folder.key().ok()?? != key).then_some(server.address)
+    })
+}
