@@ -89,7 +89,8 @@ impl<B: Backend> Task<'_, B> {
                         unplaced -= u32::from((multiple & counted != 0) & (rank < usize::from(suspect.ranks)));
                     }
                     list[kept] = suspect;
-                    kept += usize::from(suspect.shape.filled(covered) + unplaced >= holes);
+                    let is_in_stretch = suspect.frame < self.stretch.frames;
+                    kept += usize::from((suspect.shape.filled(covered) + unplaced >= holes) & is_in_stretch);
                 }
                 for suspect in &list[..kept] {
                     self.confirm_frame(

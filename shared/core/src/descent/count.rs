@@ -4,6 +4,7 @@
 //! the square, that distance moves by a fixed step from frame to frame, so a test is one addition and one comparison.
 
 use super::fraction::Square;
+use super::window::each_bit;
 use crate::simd::{Backend, MAX_LANES, Splat};
 
 /// Frames of one progression counted at once, each in a register.
@@ -98,6 +99,23 @@ impl<B: Backend> Counter<B> {
     #[inline(always)]
     pub(super) fn take_survivors(&mut self) -> impl Iterator<Item = (&Lanes, &Stored)> {
         self.survivors[..std::mem::take(&mut self.gathered)].iter().zip(&self.hits)
+    }
+
+    /// The case and lane of one of the survivors last taken, numbered lane by lane. Nothing may have been counted since.
+    #[inline(always)]
+    pub(super) fn taken_survivor(&self, mut number: usize) -> (usize, usize) {
+        for survivors in &self.survivors {
+            match number.checked_sub(survivors.lanes.count_ones() as usize) {
+                Some(later) => number = later,
+                None => {
+                    return (
+                        survivors.case.into(),
+                        each_bit(survivors.lanes).nth(number).expect("so many lanes") as usize,
+                    );
+                }
+            }
+        }
+        unreachable!("there were not so many survivors")
     }
 
     /// Counts the block that follows the last one.

@@ -9,11 +9,10 @@ use super::batch::{BATCH, Batch, Extents, Limbs, live_lanes};
 use super::confirm::{MAX_SUSPECTS, Remaining, Suspect, Suspects};
 use super::count::{BLOCK, Block, Counter, Gauge, Lanes, MAX_SURVIVORS, Steps, Stored};
 use super::fraction::{LANE_ERROR, LaneMap, SIGN_BIAS, SQUARES};
-use super::stretch::Residue;
+use super::stretch::{Residue, Stretch};
 use super::trace::Trace;
 use super::window::{each_bit, small_squares};
 use super::{TREE, Task};
-use crate::digest::mix;
 use crate::simd::{Backend, MAX_LANES, Splat};
 
 /// Frames of one progression after which the fractions are worked out afresh, to keep their error small.
@@ -25,6 +24,8 @@ pub(super) const LANE_PLACED_RANKS: usize = 21;
 const PLACING_LOSS: u16 = 2;
 /// Suspects are confirmed once there are this many.
 const ENOUGH_SUSPECTS: usize = 256;
+/// Frames hashed side by side.
+const HASH_BLOCK: usize = 16;
 const _: () = assert!(ENOUGH_SUSPECTS + MAX_SURVIVORS * MAX_LANES < MAX_SUSPECTS);
 
 /// One set of progressions to test on the lanes of a batch.
@@ -50,8 +51,8 @@ struct Parent<V> {
 #[derive(Clone, Copy)]
 struct Vector<'a> {
     batch: Batch<'a>,
-    /// For singles, the rank of each one's newest label.
-    newest_ranks: Option<&'a [u16]>,
+    /// For singles: where those of each newest label end, for the last ranks that are counted.
+    rank_ends: Option<&'a [usize]>,
     skipped: u64,
     index: usize,
 }
@@ -92,6 +93,8 @@ pub(super) struct Leaf<B: Backend> {
     first_terms: [Stored; LANE_PLACED_RANKS],
     counter: Counter<B>,
     suspects: Suspects,
+    /// The frames of all the survivors last sifted, for the trace.
+    sifted: [u64; MAX_SUSPECTS],
 }
 
 impl<B: Backend> Leaf<B> {
@@ -104,6 +107,7 @@ impl<B: Backend> Leaf<B> {
             first_terms: [Stored::default(); _],
             counter: Counter::new(),
             suspects: Suspects::new(),
+            sifted: [0; _],
         }
     }
 
@@ -116,8 +120,8 @@ impl<B: Backend> Leaf<B> {
     }
 
     /// Tests lone frames, whose newest labels are among the primes counted.
-    pub(super) fn test_singles(&mut self, task: &mut Task<B>, batch: Batch, newest_ranks: &[u16]) -> Option<()> {
-        self.test_run(task, batch, 0, 1, Some(newest_ranks))
+    pub(super) fn test_singles(&mut self, task: &mut Task<B>, batch: Batch, rank_ends: &[usize]) -> Option<()> {
+        self.test_run(task, batch, 0, 1, Some(rank_ends))
     }
 
     fn test_run(
@@ -126,14 +130,14 @@ impl<B: Backend> Leaf<B> {
         batch: Batch,
         skipped: u64,
         terms: u64,
-        newest_ranks: Option<&[u16]>,
+        rank_ends: Option<&[usize]>,
     ) -> Option<()> {
         let simd = task.simd;
         simd.enter(
             #[inline(always)]
             move || {
                 self.begin(simd, batch, skipped);
-                self.add_case(None, batch.stride, terms, batch.remaining, newest_ranks.is_some().into());
+                self.add_case(None, batch.stride, terms, batch.remaining, rank_ends.is_some().into());
                 self.first_terms[0] = Stored::default();
                 let margins = Margins::new(simd, Steps::loss(terms as usize));
                 let residues = &task.stretch.residues[batch.remaining.counted_ranks()];
@@ -148,7 +152,7 @@ impl<B: Backend> Leaf<B> {
                         #[inline(always)]
                         |residue, _| margins.gauge(simd, residue, &tops, spreads),
                     );
-                    let vector = Vector { batch, newest_ranks, skipped, index };
+                    let vector = Vector { batch, rank_ends, skipped, index };
                     self.count_to_end(task, vector, block.first)?;
                     self.sift(task, vector)?;
                 }
@@ -201,7 +205,7 @@ impl<B: Backend> Leaf<B> {
                     for (parent, residue) in self.parents.iter_mut().zip(&task.stretch.residues[counted.clone()]) {
                         parent.gauge = margins.gauge(simd, residue, &tops, spreads);
                     }
-                    let vector = Vector { batch: parents, newest_ranks: None, skipped: 0, index };
+                    let vector = Vector { batch: parents, rank_ends: None, skipped: 0, index };
                     let live = task.fault.thin(TREE, live_lanes(index, B::LANES, parents.shapes.len()).into()) as u32;
                     for number in 0..self.cases.len() {
                         let case = &self.cases[number];
@@ -277,10 +281,10 @@ impl<B: Backend> Leaf<B> {
 
     /// Passes on the survivors that can still fill a window once the multiples of 9 and 25 are in view.
     #[inline(always)]
-    fn sift(&mut self, task: &mut Task<B>, Vector { batch, newest_ranks, skipped, index }: Vector) -> Option<()> {
-        let (holes, frames) = (task.windows.holes, task.stretch.frames);
-        let mut len = self.suspects.len;
-        let sample_bound = task.trace.as_ref().map_or(0, Trace::sample_bound);
+    fn sift(&mut self, task: &mut Task<B>, vector: Vector) -> Option<()> {
+        let Vector { batch, skipped, index, .. } = vector;
+        let (holes, extents) = (task.windows.holes, &batch.extents[..batch.shapes.len()]);
+        let (mut len, mut sifted) = (self.suspects.len, 0);
         for (survivors, hits) in self.counter.take_survivors() {
             let number = usize::from(survivors.case);
             let (case, first_terms) = (&self.cases[number], &self.first_terms[number]);
@@ -289,27 +293,51 @@ impl<B: Backend> Leaf<B> {
             for lane in each_bit(survivors.lanes).map(|lane| lane as usize % MAX_LANES) {
                 let index = (index + lane) % BATCH;
                 let frame = batch.first[index] + u64::from(first_terms.0[lane]) * batch.stride + shift;
-                let (shape, extent, small) = (batch.shapes[index], batch.extents[index], small_squares(frame));
+                let (shape, extent, small) = (batch.shapes[index], extents[index], small_squares(frame));
                 let unplaced = u32::from(hits.0[lane]) + spare;
                 self.suspects.list[len % MAX_SUSPECTS] =
                     Suspect { frame, shape, extent, unplaced: unplaced as u16, ranks };
                 // A label is the smallest prime that serves, so a labelled hole is no multiple of 9 or 25.
-                len += usize::from(
-                    (shape.labelled & small == 0) & (shape.filled(small) + unplaced >= holes) & (frame < frames),
-                );
-                if mix(frame) <= sample_bound
-                    && frame < frames
-                    && let Some(trace) = &mut task.trace
-                {
-                    // Singles are counted against the primes of a whole batch, but only those below their own matter.
-                    let ranks = newest_ranks.map_or(case.remaining.ranks, |ranks| ranks[index].into());
-                    let squares = &task.stretch.residues[Remaining { ranks, ..case.remaining }.counted_ranks()];
-                    trace.offer_term(frame, extent.bits(), squares, case.remaining.labels as usize - 1);
-                }
+                len += usize::from((shape.labelled & small == 0) & (shape.filled(small) + unplaced >= holes));
+                self.sifted[sifted % MAX_SUSPECTS] = frame;
+                sifted += 1;
             }
         }
         self.suspects.len = len;
+        if let Some(trace) = &mut task.trace {
+            // Hashing in the loop above would slow it by more than this pass on vectors takes.
+            for (block, frames) in
+                self.sifted.as_chunks::<HASH_BLOCK>().0[..sifted.div_ceil(HASH_BLOCK)].iter().enumerate()
+            {
+                if trace.may_sample_any(frames) {
+                    std::hint::cold_path();
+                    self.offer_terms(
+                        trace,
+                        task.stretch,
+                        vector,
+                        HASH_BLOCK * block..sifted.min(HASH_BLOCK * (block + 1)),
+                    );
+                }
+            }
+        }
         if len >= ENOUGH_SUSPECTS { task.confirm_suspects(&mut self.suspects, batch.remaining) } else { Some(()) }
+    }
+
+    /// Offers the trace those of the frames last sifted that have these `numbers`.
+    #[inline(always)]
+    fn offer_terms(&self, trace: &mut Trace, stretch: &Stretch, vector: Vector, numbers: Range<usize>) {
+        for (number, frame) in numbers.map(|number| (number, self.sifted[number])) {
+            if !trace.may_sample_any(&[frame]) || frame >= stretch.frames {
+                continue;
+            }
+            let (case, lane) = self.counter.taken_survivor(number);
+            let (mut remaining, index) = (self.cases[case].remaining, vector.index + lane);
+            // Singles are counted against the primes of a whole batch, but only those below their own matter.
+            let ends = vector.rank_ends.unwrap_or_default();
+            remaining.ranks -= ends.len() - ends.partition_point(|&end| end <= index);
+            let (extent, squares) = (vector.batch.extents[index].bits(), &stretch.residues[remaining.counted_ranks()]);
+            trace.offer_term(frame, extent, squares, remaining.labels as usize - 1);
+        }
     }
 
     #[inline(always)]
@@ -339,7 +367,6 @@ mod tests {
     use super::*;
     use crate::SearchRange;
     use crate::descent::placements::SPREAD_SHIFT;
-    use crate::descent::stretch::Stretch;
     use crate::descent::tests::apply_on_lanes;
     use crate::simd::Baseline;
 

@@ -17,8 +17,8 @@ pub(super) struct Singles {
     first: Positions,
     shapes: [Shape; BATCH],
     extents: [Extent; BATCH],
-    /// The rank of each one's newest label.
-    ranks: [u16; BATCH],
+    /// What `len` was after each prime since the last test.
+    rank_ends: Vec<usize>,
     len: usize,
     /// The slots chosen for one prime, with room to write a few too many.
     chosen: [u16; BATCH + 8],
@@ -30,7 +30,7 @@ impl Singles {
             first: [0; _],
             shapes: [Shape::default(); _],
             extents: [Extent::default(); _],
-            ranks: [0; _],
+            rank_ends: Vec::new(),
             len: 0,
             chosen: [0; _],
         }
@@ -49,6 +49,7 @@ impl Singles {
     ) -> Option<()> {
         let (simd, terms) = (task.simd, task.stretch.frames.div_ceil(parents.stride));
         self.len = 0;
+        self.rank_ends.clear();
         for rank in ranks.clone() {
             let square = &SQUARES[rank];
             let map = square.map(task.stretch.residues[rank].origin, inverses[rank]);
@@ -62,7 +63,7 @@ impl Singles {
             }
             simd.enter(
                 #[inline(always)]
-                || self.add_chosen(count, rank, parents, slots, map, terms),
+                || self.add_chosen(count, parents, slots, map, terms),
             );
         }
         self.flush(task, parents.remaining.after(ranks.end), leaf)?;
@@ -98,12 +99,9 @@ impl Singles {
     }
 
     #[inline(always)]
-    fn add_chosen(&mut self, count: usize, rank: usize, parents: Batch, slots: &Slots, map: Map, terms: u64) {
+    fn add_chosen(&mut self, count: usize, parents: Batch, slots: &Slots, map: Map, terms: u64) {
         let (chosen, added) = (&self.chosen[..count], self.len..self.len + count);
-        for ((first, newest), &slot) in
-            self.first[added.clone()].iter_mut().zip(&mut self.ranks[added.clone()]).zip(chosen)
-        {
-            *newest = rank as u16;
+        for (first, &slot) in self.first[added.clone()].iter_mut().zip(chosen) {
             let slot = usize::from(slot) % BATCH;
             // The few that were chosen in error land just past the stretch.
             *first = slots.parent[slot] + map.apply(slots.hole[slot]).min(terms) * parents.stride;
@@ -113,24 +111,21 @@ impl Singles {
             (*shape, *extent) = (parents.shapes[usize::from(slot)], parents.extents[usize::from(slot)]);
         }
         self.len += count;
+        self.rank_ends.push(self.len);
     }
 
     fn flush<B: Backend>(&mut self, task: &mut Task<B>, remaining: Remaining, leaf: &mut Leaf<B>) -> Option<()> {
         let len = std::mem::take(&mut self.len);
-        if len == 0 {
-            return Some(());
+        if len > 0 {
+            let (shapes, extents) = (&self.shapes[..len], &self.extents[..len]);
+            leaf.test_singles(
+                task,
+                Batch { first: &self.first, shapes, extents, stride: 0, remaining },
+                &self.rank_ends,
+            )?;
         }
-        leaf.test_singles(
-            task,
-            Batch {
-                first: &self.first,
-                shapes: &self.shapes[..len],
-                extents: &self.extents[..len],
-                stride: 0,
-                remaining,
-            },
-            &self.ranks[..len],
-        )
+        self.rank_ends.clear();
+        Some(())
     }
 }
 

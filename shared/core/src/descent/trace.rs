@@ -12,6 +12,9 @@ pub(super) const NEAR_WINDOW: u64 = 1;
 pub(super) const COINCIDENCE: u64 = 2;
 pub(super) const SPARSE_HITS: u64 = 3;
 
+/// Squares tried between two looks at whether enough have hit.
+const SQUARES_PER_LOOK: usize = 8;
+
 /// The items of one task so far.
 pub(super) struct Trace {
     digest: Digest,
@@ -74,20 +77,26 @@ impl Trace {
         }
     }
 
-    /// A term whose frame has a hash above this need not be offered.
+    /// Whether any of the frames has a hash low enough for the sample. If not, their terms need not be offered.
     #[inline(always)]
-    pub(super) fn sample_bound(&self) -> u64 {
-        self.sample_bound
+    pub(super) fn may_sample_any<const N: usize>(&self, frames: &[u64; N]) -> bool {
+        frames.iter().fold(false, |any, &frame| any | (mix(frame) <= self.sample_bound))
     }
 
     /// Samples a term if at least `wanted` of the squares have a multiple among the `extent` bits of its frame.
     ///
     /// The hash picks the sample. It has no pattern along a progression, so there is no way to the sample that does not
     /// visit every term.
-    #[cold]
+    #[inline(always)]
     pub(super) fn offer_term(&mut self, frame: u64, extent: u32, squares: &[Residue], wanted: usize) {
-        let hits = squares.iter().filter(|square| square.multiple_in(frame) & extent != 0);
-        if hits.count() >= wanted {
+        let mut hits = 0;
+        for block in squares.chunks(SQUARES_PER_LOOK) {
+            hits += block.iter().filter(|square| square.multiple_in(frame) & extent != 0).count();
+            if hits >= wanted {
+                break;
+            }
+        }
+        if hits >= wanted {
             self.sample.push(mix(frame));
             if self.sample.len() == 2 * self.sample_size {
                 self.trim_sample();
