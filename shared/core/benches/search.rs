@@ -124,6 +124,8 @@ fn traces() {
         (Engine::Descent, "2e19", &*default_unit, 17, 1),
         (Engine::Descent, "1e15", "1e15", 15, 20),
         (Engine::Descent, "1e12", "4e12", 10, 10),
+        (Engine::Wide, "1", "1.87e21", 20, 5),
+        (Engine::Wide, "1", "1e15", 17, 10),
         (Engine::Sieve, "1e15", "1e11", 12, 10),
         (Engine::Sieve, "1e12", "1e9", 2, 50),
     ] {

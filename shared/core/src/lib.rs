@@ -8,11 +8,18 @@ pub mod density;
 mod descent;
 mod digest;
 mod fault;
+mod floats;
+mod listing;
 mod marmet;
 mod number;
+#[cfg(test)]
+mod planting;
+mod poll;
 mod primes;
 pub mod published;
 mod range;
+mod recent;
+mod repeats;
 pub mod search;
 #[cfg(test)]
 mod seeded;
@@ -20,7 +27,9 @@ mod sieve;
 mod simd;
 mod squarefree;
 mod tasks;
+mod trial;
 pub mod verify;
+mod wide;
 
 pub use count::{count_non_squarefree, count_non_squarefree_while};
 pub use number::{NumberError, parse_number};

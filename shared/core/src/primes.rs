@@ -4,11 +4,12 @@ use std::sync::OnceLock;
 
 use primal::Sieve;
 
-/// Each table is four times the one before, so a small search builds only a small one. The last takes 9 MB.
-const TABLE_LIMITS: [usize; 8] = [1 << 14, 1 << 16, 1 << 18, 1 << 20, 1 << 22, 1 << 24, 1 << 26, 1 << 28];
+/// Each table is four times the one before, so a small search builds only a small one. The last takes 36 MB.
+const TABLE_LIMITS: [usize; 9] = [1 << 14, 1 << 16, 1 << 18, 1 << 20, 1 << 22, 1 << 24, 1 << 26, 1 << 28, 1 << 30];
 
-/// The greatest `last` that [`primes_between`] serves. Its cube lies above the search limit.
-pub(crate) const PRIME_TABLE_LIMIT: u64 = TABLE_LIMITS[TABLE_LIMITS.len() - 1] as u64;
+/// The end of the table that exact tests and listings use. Its cube lies above the search limit. Only the wide engine's
+/// anchors go further, and only past 10^23.
+pub(crate) const PRIME_TABLE_LIMIT: u64 = 1 << 28;
 
 /// The primes from `first` to `last`, both included, ascending.
 pub(crate) fn primes_between(first: u64, last: u64) -> impl Iterator<Item = u64> {
@@ -22,7 +23,7 @@ pub(crate) fn primes_between(first: u64, last: u64) -> impl Iterator<Item = u64>
         .take_while(move |&p| p <= last)
 }
 
-/// All the primes from 2 to `last` and some beyond, for vector loops. The longest list takes 59 MB.
+/// All the primes from 2 to `last` and some beyond, for vector loops. The longest list takes 218 MB, and the one before 59.
 pub(crate) fn prime_list(last: u64) -> &'static [u32] {
     static LISTS: [OnceLock<Vec<u32>>; TABLE_LIMITS.len()] = [const { OnceLock::new() }; TABLE_LIMITS.len()];
     let tier = tier_for(last);
@@ -30,7 +31,7 @@ pub(crate) fn prime_list(last: u64) -> &'static [u32] {
 }
 
 fn tier_for(last: u64) -> usize {
-    TABLE_LIMITS.iter().position(|&limit| last <= limit as u64).expect("callers keep to PRIME_TABLE_LIMIT")
+    TABLE_LIMITS.iter().position(|&limit| last <= limit as u64).expect("callers keep below 2^30")
 }
 
 /// The greatest integer whose cube is at most `n`.

@@ -10,12 +10,12 @@ use super::fraction::{SQUARES, centred_remainder, round_to_integer};
 use super::leaf::Leaf;
 use super::partners::{CHAINS, Pairing, ROWS, Row, exact_step};
 use super::placements::MAX_DEPTH;
-use super::repeats::Repeats;
 use super::singles::Singles;
 use super::tree::{Level, Node, Tests};
-use super::tuning::square_tail;
 use super::window::{ANCHOR, FRAME_TOP, small_squares};
 use super::{PAIRS, Task};
+use crate::listing::square_tail;
+use crate::repeats::Repeats;
 use crate::simd::Backend;
 
 /// At most three classes of anchor, each with under 31 holes.

@@ -4,16 +4,12 @@ use std::collections::BTreeSet;
 use std::ops::Range;
 
 use super::Task;
-use super::fraction::centred_remainder;
 use super::placements::{Extent, Shape};
 use super::window::{ANCHOR, each_bit, small_squares};
 use crate::Gap;
 use crate::simd::Backend;
-use crate::squarefree::is_square_above_one;
+use crate::trial::repeated_prime;
 
-/// Primes tried between two looks at the outcome.
-const TRIAL_BLOCK: usize = 64;
-const DIGIT_BITS: u32 = 24;
 /// The hits of 7, 11 and 13 make most suspects, so those are placed before all the others.
 const FIRST_LOOK: Range<usize> = 1..4;
 
@@ -158,59 +154,8 @@ impl<B: Backend> Task<'_, B> {
         Some(())
     }
 
-    /// True only if the integer at `position` is not square-free, and always if a prime up to `bound` shows it.
-    ///
-    /// This is the method of [`crate::is_squarefree`], with the divisions done on vectors of floats.
+    /// Whether the square of a prime up to `bound` divides the integer at `position`.
     fn has_square_factor(&mut self, position: u64, bound: u64) -> Option<bool> {
-        let mut rest = self.stretch.base + u128::from(position);
-        let primes = self.stretch.trial_primes;
-        self.simd.enter(
-            #[inline(always)]
-            || {
-                for block in primes.chunks(TRIAL_BLOCK) {
-                    if u64::from(block[0]) > bound || u128::from(block[0]).pow(3) > rest {
-                        break;
-                    }
-                    for index in divisors(rest, block) {
-                        let prime = u128::from(block[index]);
-                        rest /= prime;
-                        if rest.is_multiple_of(prime) {
-                            return Some(true);
-                        }
-                    }
-                    self.spend(TRIAL_BLOCK)?;
-                }
-                Some(is_square_above_one(rest))
-            },
-        )
+        Some(repeated_prime(self.simd, self.stretch.base + u128::from(position), bound, &mut self.poll)?.is_some())
     }
-}
-
-/// The indices of the primes that divide `n`, which is below 2^100.
-#[inline(always)]
-fn divisors(n: u128, primes: &[u32]) -> impl Iterator<Item = usize> + use<> {
-    // Horner's rule. A remainder is under 2^27 + 2 in size, so each step stays below 2^52 and is exact.
-    let digit = |place: u32| f64::from((n >> (DIGIT_BITS * place)) as u32 % (1 << DIGIT_BITS));
-    let leading = |place: u32| (n >> (DIGIT_BITS * place)) as i64 as f64;
-    let mut divides = [false; TRIAL_BLOCK];
-    let any = if n >> (52 + DIGIT_BITS) == 0 {
-        mark_divisors(leading(1), [digit(0)], primes, &mut divides)
-    } else {
-        mark_divisors(leading(2), [digit(1), digit(0)], primes, &mut divides)
-    };
-    (0..if any { TRIAL_BLOCK } else { 0 }).filter(move |&index| divides[index])
-}
-
-#[inline(always)]
-fn mark_divisors<const N: usize>(leading: f64, digits: [f64; N], primes: &[u32], divides: &mut [bool]) -> bool {
-    for (divides, &prime) in divides.iter_mut().zip(primes) {
-        let prime = f64::from(prime as i32);
-        let reciprocal = 1.0 / prime;
-        let mut remainder = centred_remainder(leading, prime, reciprocal);
-        for digit in digits {
-            remainder = centred_remainder(remainder * f64::from(1 << DIGIT_BITS) + digit, prime, reciprocal);
-        }
-        *divides = remainder == 0.0;
-    }
-    divides.iter().fold(false, |any, &one| any | one)
 }

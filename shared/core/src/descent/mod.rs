@@ -15,7 +15,6 @@ mod leaf;
 mod owing;
 mod partners;
 mod placements;
-mod repeats;
 mod singles;
 mod stretch;
 #[cfg(test)]
@@ -33,7 +32,6 @@ use confirm::Found;
 use owing::Lead;
 use partners::PartnerTable;
 use placements::Placements;
-use repeats::Repeats;
 use stretch::Stretch;
 use trace::Trace;
 use tuning::Thresholds;
@@ -41,7 +39,9 @@ pub(crate) use tuning::{estimated_seconds, reference_seconds};
 use window::Windows;
 
 use crate::fault::Fault;
+use crate::poll::Poll;
 use crate::primes::prime_list;
+use crate::repeats::Repeats;
 use crate::search::Simd;
 use crate::simd::{Backend, WithBackend, dispatch};
 use crate::tasks::{Findings, RunOptions, TaskList, TaskRunner};
@@ -49,9 +49,6 @@ use crate::{Gap, SearchRange};
 
 /// Shorter gaps have too few labels to descend through.
 pub(crate) const MIN_LENGTH: u32 = 10;
-
-/// About the processor cycles between two polls for cancellation.
-const POLL_CYCLES: usize = 1 << 22;
 
 /// The kinds of task: anchors without a cut, anchors with one, and segments.
 const TREE: &str = "tree";
@@ -207,8 +204,7 @@ impl<B: Backend> TaskRunner for Worker<'_, B> {
             found: Found::new(),
             trace: options.traced.then(|| Trace::new(plan.thresholds.sample_size)),
             fault: options.fault,
-            keep_going,
-            cycles_to_poll: 0,
+            poll: Poll::new(keep_going),
         };
         task.spend(1)?;
         let repeats = &mut self.repeats;
@@ -238,19 +234,13 @@ struct Task<'a, B: Backend> {
     found: Found,
     trace: Option<Trace>,
     fault: Fault,
-    keep_going: &'a mut dyn FnMut() -> bool,
-    cycles_to_poll: usize,
+    poll: Poll<'a>,
 }
 
 impl<B: Backend> Task<'_, B> {
     /// Notes that about so many cycles have gone by, and polls for cancellation when that is due.
     #[inline(always)]
     fn spend(&mut self, cycles: usize) -> Option<()> {
-        self.cycles_to_poll = self.cycles_to_poll.saturating_sub(cycles);
-        if self.cycles_to_poll == 0 {
-            self.cycles_to_poll = POLL_CYCLES;
-            return (self.keep_going)().then_some(());
-        }
-        Some(())
+        self.poll.spend(cycles)
     }
 }

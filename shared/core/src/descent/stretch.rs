@@ -4,7 +4,6 @@ use super::fraction::{LaneMap, Map, SIGN_BIAS, SQUARES};
 use super::placements::SPREAD_SHIFT;
 use super::window::{ANCHOR, FRAME_TOP, SMALL_PERIOD, WINDOW_DISTANCE};
 use crate::SearchRange;
-use crate::primes::{cube_root, prime_list};
 use crate::simd::Splat;
 
 pub(super) struct Stretch {
@@ -13,8 +12,6 @@ pub(super) struct Stretch {
     pub(super) base: u128,
     /// Every frame that matters starts below this position.
     pub(super) frames: u64,
-    /// Enough to decide any integer near the stretch.
-    pub(super) trial_primes: &'static [u32],
     /// By rank.
     pub(super) residues: Vec<Residue>,
 }
@@ -53,13 +50,10 @@ impl Stretch {
             let per_spread = Splat::new((1u64 << (32 - SPREAD_SHIFT)).div_ceil(square.value) as u16);
             Residue { origin, map, on_lanes: map.on_lanes(SIGN_BIAS), per_spread }
         });
-        // Another 1024 is far more than any gap runs past the end.
-        let trial_primes = prime_list(cube_root(range.to() + 1024));
         Self {
             range,
             base,
             frames: (range.to() - base) as u64 + u64::from(WINDOW_DISTANCE - 1 - ANCHOR),
-            trial_primes,
             residues: residues.collect(),
         }
     }

@@ -5,10 +5,10 @@
 //! operations (no `powi`, `powf` or `ln`), so that every computer cuts the same tasks.
 
 use super::fraction::SQUARES;
-use super::large::LARGEST_WHEEL_PRIME;
 use super::partners::MAX_ANCHOR_PRIME;
 use super::window::Windows;
-use crate::primes::{PRIME_TABLE_LIMIT, cube_root};
+use crate::listing::{LISTED_SCALE, Listing, listed_density};
+use crate::primes::cube_root;
 use crate::{SearchRange, density};
 
 /// The widest stretch, as a power of 2, for windows of 6 to 10 labels. Wider is cheaper per integer, but short gaps are
@@ -19,15 +19,6 @@ const STRETCH_BITS: [u32; 5] = [42, 48, 55, 60, 62];
 /// multiples above it costs its reciprocal.
 const ANCHOR_SCALE: f64 = 3.4;
 const LEAST_LARGEST_ANCHOR: u64 = 1000;
-
-/// Large multiples are listed by prime up to this many times the largest anchor, or twice the cube root of the height.
-/// Each such prime is visited in every segment; past them, three in four multiples listed have a composite root.
-const LISTED_SCALE: u64 = 12;
-
-/// A segment holds a position for every this many integers up to the largest listed prime, to repay the visits.
-const INTEGERS_PER_POSITION: u64 = 8;
-/// The most takes 75 MB.
-const SEGMENT_POSITIONS: [u64; 2] = [100_000, 7_500_000];
 
 /// Progressions with up to this many frames are tested. Each frame costs a little; children cost much, but are few.
 const LEAF_TERMS: u64 = 300;
@@ -76,14 +67,12 @@ impl Thresholds {
         let stretch_width = range.width().div_ceil(stretches) as u64;
         let largest_anchor = (ANCHOR_SCALE * cube_root(stretch_width.into()) as f64) as u64;
         let largest_anchor = largest_anchor.clamp(LEAST_LARGEST_ANCHOR, MAX_ANCHOR_PRIME);
-        let largest_listed = (LISTED_SCALE * largest_anchor).max(2 * cube_root(range.to()));
-        let largest_listed = largest_listed.clamp(LARGEST_WHEEL_PRIME, PRIME_TABLE_LIMIT);
-        let positions = (largest_listed / INTEGERS_PER_POSITION).clamp(SEGMENT_POSITIONS[0], SEGMENT_POSITIONS[1]);
+        let listing = Listing::new(largest_anchor, range.to());
         Self {
             stretch_width,
             largest_anchor,
-            largest_listed,
-            segment_width: (positions as f64 / listed_density(largest_anchor)) as u64,
+            largest_listed: listing.largest_listed,
+            segment_width: listing.segment_width(),
             leaf_terms: LEAF_TERMS,
             lanes_per_frame: LANES_PER_FRAME,
             cut_scale: CUT_SCALE,
@@ -115,16 +104,6 @@ impl Thresholds {
 
 pub(super) fn task_nanoseconds(stretch_nanoseconds: f64) -> f64 {
     (stretch_nanoseconds / TASKS_PER_STRETCH).max(LEAST_TASK_NANOSECONDS)
-}
-
-/// About the sum of 1/q² over the primes q above `prime`.
-pub(super) fn square_tail(prime: u64) -> f64 {
-    1.0 / (prime as f64 * (0.7 * f64::from(prime.ilog2()) + 1.3))
-}
-
-/// About the fraction of positions that are listed as multiples of squares above the largest anchor.
-pub(super) fn listed_density(largest_anchor: u64) -> f64 {
-    0.95 * square_tail(largest_anchor)
 }
 
 /// The descent's rough time, by which `auto` chooses: its tables, its tasks, and its exact tests.

@@ -55,6 +55,9 @@ pub enum SearchError {
         /// The number of integers in the range.
         width: u128,
     },
+    /// The wide engine was asked for short gaps.
+    #[error("the wide engine needs a minimum length of at least 17, not {0}; use the auto or descent engine")]
+    TooShortForWide(u32),
 }
 
 /// A rough cost of searching `range` with [`Engine::Auto`], in seconds of one recent core. [`Unit::work`] is closer.

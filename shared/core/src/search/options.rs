@@ -7,7 +7,7 @@ use std::str::FromStr;
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Hash)]
 #[non_exhaustive]
 pub enum Engine {
-    /// The cheaper of the descent and the sieve for the range.
+    /// The cheapest of the wide engine, the descent and the sieve for the range.
     #[default]
     Auto,
     /// The fast search, for a minimum length of 10 or more.
@@ -16,9 +16,11 @@ pub enum Engine {
     Sieve,
     /// The algorithm of Marmet's paper.
     Marmet,
+    /// The fastest search of a wide range, for a minimum length of 17 or more.
+    Wide,
 }
 
-/// The vector instructions that the descent runs on. All give the same gaps.
+/// The vector instructions that the descent and the wide engine run on. All give the same gaps.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Hash)]
 #[non_exhaustive]
 pub enum Simd {
@@ -77,5 +79,5 @@ macro_rules! names {
 
 pub(super) use names;
 
-names!(Engine { Auto = "auto", Descent = "descent", Sieve = "sieve", Marmet = "marmet" });
+names!(Engine { Auto = "auto", Descent = "descent", Sieve = "sieve", Marmet = "marmet", Wide = "wide" });
 names!(Simd { Auto = "auto", Avx512 = "avx512", Avx2 = "avx2", Baseline = "baseline" });

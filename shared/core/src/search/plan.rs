@@ -9,6 +9,7 @@ use crate::SearchRange;
 use crate::descent::{self, DescentPlan};
 use crate::sieve::SievePlan;
 use crate::tasks::TaskList;
+use crate::wide::{self, WidePlan};
 
 /// A way to cut a range into tasks, with the definition of their digests. Once released, neither ever changes.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
@@ -18,22 +19,26 @@ pub enum Plan {
     Descent1,
     /// `sieve-1`, for any range.
     Sieve1,
+    /// `wide-1`, for a minimum length of 17 or more.
+    Wide1,
 }
 
-names!(Plan { Descent1 = "descent-1", Sieve1 = "sieve-1" });
+names!(Plan { Descent1 = "descent-1", Sieve1 = "sieve-1", Wide1 = "wide-1" });
 
 impl Plan {
     /// Every plan that this release can run.
-    pub const ALL: &[Plan] = &[Plan::Descent1, Plan::Sieve1];
+    pub const ALL: &[Plan] = &[Plan::Descent1, Plan::Sieve1, Plan::Wide1];
 
     /// The plan that [`Engine::Auto`] takes for `range`.
     pub fn cheapest(range: SearchRange) -> Self {
         let can_descend = Self::Descent1.check(range).is_ok();
-        if can_descend && Self::Descent1.rough_seconds(range) < Self::Sieve1.rough_seconds(range) {
-            Self::Descent1
-        } else {
-            Self::Sieve1
-        }
+        let descends = can_descend && Self::Descent1.rough_seconds(range) < Self::Sieve1.rough_seconds(range);
+        let other = if descends { Self::Descent1 } else { Self::Sieve1 };
+        let seconds = other.reference_seconds(range);
+        // The models are rough, so the wide plan must win clearly. A short search is not worth the asking.
+        let is_wide =
+            Self::Wide1.check(range).is_ok() && seconds > 0.5 && Self::Wide1.reference_seconds(range) < 0.8 * seconds;
+        if is_wide { Self::Wide1 } else { other }
     }
 
     /// The plan that an engine runs. [`Engine::Auto`] has none of its own, and [`Engine::Marmet`] serves no units.
@@ -46,6 +51,7 @@ impl Plan {
         match self {
             Self::Descent1 => Engine::Descent,
             Self::Sieve1 => Engine::Sieve,
+            Self::Wide1 => Engine::Wide,
         }
     }
 
@@ -55,6 +61,9 @@ impl Plan {
             Self::Descent1 if range.min_length() < descent::MIN_LENGTH => {
                 Err(SearchError::TooShortForDescent(range.min_length()))
             }
+            Self::Wide1 if range.min_length() < wide::MIN_LENGTH => {
+                Err(SearchError::TooShortForWide(range.min_length()))
+            }
             _ => Ok(()),
         }
     }
@@ -63,15 +72,17 @@ impl Plan {
         match self {
             Self::Descent1 => Box::new(DescentPlan::new(range)),
             Self::Sieve1 => Box::new(SievePlan::new(range)),
+            Self::Wide1 => Box::new(WidePlan::new(range)),
         }
     }
 
-    /// The estimate that chooses between plans. A checkpoint made with `auto` resumes only under the same choice, so
+    /// The estimate that chooses between the descent and the sieve. A checkpoint made with `auto` resumes only under the same choice, so
     /// this is not refitted.
     pub(super) fn rough_seconds(self, range: SearchRange) -> f64 {
         match self {
             Self::Descent1 => descent::estimated_seconds(range),
             Self::Sieve1 => SievePlan::new(range).estimated_seconds(),
+            Self::Wide1 => wide::reference_seconds(range),
         }
     }
 
@@ -80,6 +91,7 @@ impl Plan {
         match self {
             Self::Descent1 => descent::reference_seconds(range),
             Self::Sieve1 => SievePlan::new(range).reference_seconds(),
+            Self::Wide1 => wide::reference_seconds(range),
         }
     }
 }

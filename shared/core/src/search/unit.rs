@@ -1,9 +1,9 @@
 //! A unit, which is what a computer leases: an interval, or a share of the tasks of a whole range.
 
-use std::collections::VecDeque;
-use std::sync::{Arc, Mutex, PoisonError};
+use std::sync::Arc;
 
 use super::{Plan, Search, SearchError, Share, Simd};
+use crate::recent::Recent;
 use crate::tasks::TaskList;
 use crate::{Gap, SearchRange, density};
 
@@ -114,17 +114,6 @@ pub fn share_holding(range: SearchRange, plan: Plan, count: u32, gap: Gap) -> Op
 /// A list to ask questions of. Cutting one takes milliseconds, and the questions come a gap at a time, so the last few
 /// are kept. They are never run, and so stay small.
 fn recent_task_list(range: SearchRange, plan: Plan) -> Arc<dyn TaskList> {
-    const KEPT: usize = 16;
-    type Entry = ((SearchRange, Plan), Arc<dyn TaskList>);
-    static RECENT: Mutex<VecDeque<Entry>> = Mutex::new(VecDeque::new());
-    let recent = || RECENT.lock().unwrap_or_else(PoisonError::into_inner);
-
-    if let Some((_, list)) = recent().iter().find(|(key, _)| *key == (range, plan)) {
-        return Arc::clone(list);
-    }
-    let list: Arc<dyn TaskList> = plan.task_list(range).into();
-    let mut recent = recent();
-    recent.truncate(KEPT - 1);
-    recent.push_front(((range, plan), Arc::clone(&list)));
-    list
+    static RECENT: Recent<(SearchRange, Plan), Arc<dyn TaskList>> = Recent::new(16);
+    RECENT.get((range, plan), || plan.task_list(range).into())
 }

@@ -3,15 +3,16 @@
 use std::arch::asm;
 use std::arch::x86_64::*;
 
-use super::{Backend, MAX_LANES, Splat};
+use super::{Backend, MAX_LANES, Row, Rows, Splat};
 
-/// Proof that the processor has AVX2, with the bit instructions that came at the same time.
+/// Proof that the processor has AVX2, with the fused and the bit instructions that came at the same time.
 #[derive(Clone, Copy)]
 pub(super) struct Avx2(());
 
 impl Avx2 {
     pub(super) fn detect() -> Option<Self> {
         let present = is_x86_feature_detected!("avx2")
+            && is_x86_feature_detected!("fma")
             && is_x86_feature_detected!("bmi1")
             && is_x86_feature_detected!("bmi2")
             && is_x86_feature_detected!("lzcnt")
@@ -20,7 +21,7 @@ impl Avx2 {
     }
 }
 
-#[target_feature(enable = "avx2,bmi1,bmi2,lzcnt,popcnt")]
+#[target_feature(enable = "avx2,fma,bmi1,bmi2,lzcnt,popcnt")]
 #[inline(never)]
 fn with_features<R>(kernel: impl FnOnce() -> R) -> R {
     kernel()
@@ -124,6 +125,103 @@ impl Backend for Avx2 {
             }
         }
         kept + super::baseline::Baseline.keep_below(rest, limit, &mut to[kept..])
+    }
+}
+
+impl Rows for Avx2 {
+    type Lanes = [__m256i; 2];
+    const ROWS_IN_REGISTERS: usize = 4;
+    const FUSED: bool = true;
+
+    #[inline(always)]
+    fn read(self, row: &Row) -> Self::Lanes {
+        // SAFETY: `self` proves AVX2, and a row is 64 aligned bytes.
+        unsafe { [_mm256_load_si256(row.0.as_ptr().cast()), _mm256_load_si256(row.0[16..].as_ptr().cast())] }
+    }
+
+    #[inline(always)]
+    fn write(self, lanes: Self::Lanes, row: &mut Row) {
+        // SAFETY: `self` proves AVX2, and a row is 64 aligned bytes.
+        unsafe {
+            _mm256_store_si256(row.0.as_mut_ptr().cast(), lanes[0]);
+            _mm256_store_si256(row.0[16..].as_mut_ptr().cast(), lanes[1]);
+        }
+    }
+
+    #[inline(always)]
+    fn repeat(self, pattern: u32) -> Self::Lanes {
+        // SAFETY: `self` proves AVX2.
+        unsafe { [_mm256_set1_epi32(pattern as i32); 2] }
+    }
+
+    #[inline(always)]
+    fn repeat_word(self, word: u16) -> Self::Lanes {
+        // SAFETY: `self` proves AVX2.
+        unsafe { [_mm256_set1_epi16(word as i16); 2] }
+    }
+
+    #[inline(always)]
+    fn add_words(self, a: Self::Lanes, b: Self::Lanes) -> Self::Lanes {
+        [self.add(a[0], b[0]), self.add(a[1], b[1])]
+    }
+
+    #[inline(always)]
+    fn mul_words(self, a: Self::Lanes, b: Self::Lanes) -> Self::Lanes {
+        [self.mul_low(a[0], b[0]), self.mul_low(a[1], b[1])]
+    }
+
+    #[inline(always)]
+    fn mul_words_high(self, a: Self::Lanes, b: Self::Lanes) -> Self::Lanes {
+        [self.mul_high(a[0], b[0]), self.mul_high(a[1], b[1])]
+    }
+
+    #[inline(always)]
+    fn words_below(self, a: Self::Lanes, b: Self::Lanes) -> u32 {
+        // SAFETY: `self` proves AVX2.
+        unsafe {
+            let bytes = _mm256_packs_epi16(_mm256_cmpgt_epi16(b[0], a[0]), _mm256_cmpgt_epi16(b[1], a[1]));
+            // Packing takes the halves of its two arguments in turn.
+            _mm256_movemask_epi8(_mm256_permute4x64_epi64::<0b11_01_10_00>(bytes)) as u32
+        }
+    }
+
+    #[inline(always)]
+    fn high_bytes(self, even: Self::Lanes, odd: Self::Lanes) -> Self::Lanes {
+        // SAFETY: `self` proves AVX2.
+        unsafe {
+            let high = _mm256_set1_epi16(-256);
+            [
+                _mm256_or_si256(_mm256_srli_epi16::<8>(even[0]), _mm256_and_si256(odd[0], high)),
+                _mm256_or_si256(_mm256_srli_epi16::<8>(even[1]), _mm256_and_si256(odd[1], high)),
+            ]
+        }
+    }
+
+    #[inline(always)]
+    fn add_bytes(self, a: Self::Lanes, b: Self::Lanes) -> Self::Lanes {
+        // SAFETY: `self` proves AVX2.
+        unsafe { [_mm256_add_epi8(a[0], b[0]), _mm256_add_epi8(a[1], b[1])] }
+    }
+
+    #[inline(always)]
+    fn bytes_below(self, a: Self::Lanes, b: Self::Lanes) -> u64 {
+        // SAFETY: `self` proves AVX2.
+        unsafe {
+            let low = _mm256_movemask_epi8(_mm256_cmpgt_epi8(b[0], a[0])) as u32;
+            let high = _mm256_movemask_epi8(_mm256_cmpgt_epi8(b[1], a[1])) as u32;
+            u64::from(low) | u64::from(high) << 32
+        }
+    }
+
+    #[inline(always)]
+    fn count_bytes_below(self, counts: Self::Lanes, a: Self::Lanes, b: Self::Lanes) -> Self::Lanes {
+        // SAFETY: `self` proves AVX2.
+        unsafe {
+            [
+                _mm256_sub_epi8(counts[0], _mm256_cmpgt_epi8(b[0], a[0])),
+                _mm256_sub_epi8(counts[1], _mm256_cmpgt_epi8(b[1], a[1])),
+            ]
+        }
     }
 }
 

@@ -3,7 +3,7 @@
 use std::arch::asm;
 use std::arch::x86_64::*;
 
-use super::{Backend, MAX_LANES, Splat};
+use super::{Backend, MAX_LANES, Row, Rows, Splat};
 
 /// Proof that the processor has AVX-512 F, BW, DQ, VL and CD, with the bit instructions that always come with them.
 #[derive(Clone, Copy)]
@@ -27,7 +27,7 @@ fn with_features<R>(kernel: impl FnOnce() -> R) -> R {
     kernel()
 }
 
-// The compiler rewrites the intrinsics for these two into longer sequences when they stand in a loop.
+// The compiler rewrites the intrinsics for these three into longer sequences when they stand in a loop.
 
 #[target_feature(enable = "avx512bw")]
 #[inline]
@@ -46,6 +46,16 @@ fn masked_add(mut sum: __m512i, lanes: u32, addend: __m512i) -> __m512i {
     // SAFETY: the instruction belongs to the enabled feature, and touches only the registers named.
     unsafe {
         asm!("vpaddw {0}{{{1}}}, {0}, {2}", inout(zmm_reg) sum, in(kreg) lanes, in(zmm_reg) addend, options(pure, nomem, nostack, preserves_flags))
+    };
+    sum
+}
+
+#[target_feature(enable = "avx512bw")]
+#[inline]
+fn masked_add_bytes(mut sum: __m512i, lanes: u64, addend: __m512i) -> __m512i {
+    // SAFETY: the instruction belongs to the enabled feature, and touches only the registers named.
+    unsafe {
+        asm!("vpaddb {0}{{{1}}}, {0}, {2}", inout(zmm_reg) sum, in(kreg) lanes, in(zmm_reg) addend, options(pure, nomem, nostack, preserves_flags))
     };
     sum
 }
@@ -131,5 +141,79 @@ impl Backend for Avx512 {
             }
         }
         kept + super::baseline::Baseline.keep_below(rest, limit, &mut to[kept..])
+    }
+}
+
+impl Rows for Avx512 {
+    type Lanes = __m512i;
+    const ROWS_IN_REGISTERS: usize = 4;
+    const FUSED: bool = true;
+
+    #[inline(always)]
+    fn read(self, row: &Row) -> Self::Lanes {
+        // SAFETY: `self` proves AVX-512 F, and a row is 64 aligned bytes.
+        unsafe { _mm512_load_si512(row.0.as_ptr().cast()) }
+    }
+
+    #[inline(always)]
+    fn write(self, lanes: Self::Lanes, row: &mut Row) {
+        // SAFETY: `self` proves AVX-512 F, and a row is 64 aligned bytes.
+        unsafe { _mm512_store_si512(row.0.as_mut_ptr().cast(), lanes) }
+    }
+
+    #[inline(always)]
+    fn repeat(self, pattern: u32) -> Self::Lanes {
+        // SAFETY: `self` proves AVX-512 F.
+        unsafe { _mm512_set1_epi32(pattern as i32) }
+    }
+
+    #[inline(always)]
+    fn repeat_word(self, word: u16) -> Self::Lanes {
+        // SAFETY: `self` proves AVX-512 BW.
+        unsafe { _mm512_set1_epi16(word as i16) }
+    }
+
+    #[inline(always)]
+    fn add_words(self, a: Self::Lanes, b: Self::Lanes) -> Self::Lanes {
+        self.add(a, b)
+    }
+
+    #[inline(always)]
+    fn mul_words(self, a: Self::Lanes, b: Self::Lanes) -> Self::Lanes {
+        self.mul_low(a, b)
+    }
+
+    #[inline(always)]
+    fn mul_words_high(self, a: Self::Lanes, b: Self::Lanes) -> Self::Lanes {
+        self.mul_high(a, b)
+    }
+
+    #[inline(always)]
+    fn words_below(self, a: Self::Lanes, b: Self::Lanes) -> u32 {
+        self.below(a, b)
+    }
+
+    #[inline(always)]
+    fn high_bytes(self, even: Self::Lanes, odd: Self::Lanes) -> Self::Lanes {
+        // SAFETY: `self` proves AVX-512 BW.
+        unsafe { _mm512_mask_blend_epi8(0xaaaa_aaaa_aaaa_aaaa, _mm512_srli_epi16::<8>(even), odd) }
+    }
+
+    #[inline(always)]
+    fn add_bytes(self, a: Self::Lanes, b: Self::Lanes) -> Self::Lanes {
+        // SAFETY: `self` proves AVX-512 BW.
+        unsafe { _mm512_add_epi8(a, b) }
+    }
+
+    #[inline(always)]
+    fn bytes_below(self, a: Self::Lanes, b: Self::Lanes) -> u64 {
+        // SAFETY: `self` proves AVX-512 BW.
+        unsafe { _mm512_cmplt_epi8_mask(a, b) }
+    }
+
+    #[inline(always)]
+    fn count_bytes_below(self, counts: Self::Lanes, a: Self::Lanes, b: Self::Lanes) -> Self::Lanes {
+        // SAFETY: `self` proves AVX-512 BW.
+        unsafe { masked_add_bytes(counts, self.bytes_below(a, b), _mm512_set1_epi8(1)) }
     }
 }

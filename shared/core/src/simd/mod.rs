@@ -1,4 +1,4 @@
-//! The few vector operations that the descent is written over, and the back ends that provide them.
+//! The few vector operations that the fast engines are written over, and the back ends that provide them.
 //!
 //! A value of a back end exists only if the processor has its instructions, which makes every method safe to call.
 
@@ -9,9 +9,10 @@ mod avx2;
 #[allow(unsafe_code)]
 mod avx512;
 mod baseline;
+mod rows;
 
-#[cfg(test)]
 pub(crate) use baseline::Baseline;
+pub(crate) use rows::{BYTES, Row, Rows, WORDS};
 
 use crate::search::Simd;
 
@@ -35,7 +36,7 @@ impl Splat {
 }
 
 /// Wrapping arithmetic on vectors of 16-bit lanes.
-pub(crate) trait Backend: Copy + Send + 'static {
+pub(crate) trait Backend: Rows + Send + 'static {
     type Vector: Copy + Send;
     const LANES: usize;
 

@@ -2,6 +2,7 @@
 
 mod traces;
 mod units;
+mod wide;
 
 use proptest::prelude::*;
 use proptest::test_runner::RngSeed;

@@ -5,12 +5,12 @@ use std::ops::Range;
 
 use proptest::prelude::*;
 
-use super::planting::planted;
 use super::{Surround, TreeChoices, seeded, usual};
 use crate::descent::trace::{COINCIDENCE, NEAR_WINDOW, SAMPLED_TERM, SPARSE_HITS};
 use crate::descent::tuning::Thresholds;
 use crate::descent::{DescentPlan, Work};
 use crate::digest::{Digest, mix};
+use crate::planting::planted;
 use crate::primes::primes_between;
 use crate::search::{Engine, Search, Simd};
 use crate::tasks::TaskList;

@@ -2,17 +2,16 @@
 
 mod definition;
 mod owing;
-mod planting;
 
-use planting::{Planted, planted};
+use crate::planting::{Planted, planted};
 use proptest::prelude::*;
 
 use super::fraction::LaneMap;
-use super::large::CELL_BITS;
 use super::stretch::Stretch;
 use super::tuning::Thresholds;
 use super::window::{ANCHOR, Windows};
 use super::{DescentPlan, Work, Worker};
+use crate::listing::CELL_BITS;
 use crate::primes::{PRIME_TABLE_LIMIT, cube_root};
 use crate::search::{Engine, Search, Simd};
 use crate::simd::{Backend, Baseline, MAX_LANES, Splat};

@@ -2,10 +2,10 @@
 
 use proptest::prelude::*;
 
-use super::planting::planted;
 use super::{Surround, TreeChoices, heights, seeded, usual};
 use crate::descent::tuning::Thresholds;
 use crate::descent::{DescentPlan, Work};
+use crate::planting::planted;
 use crate::search::Simd;
 use crate::tasks::TaskList;
 use crate::{Gap, SearchRange, published};

@@ -12,7 +12,7 @@ const HASH: u64 = 0x9e37_79b9_7f4a_7c15;
 /// Links scanned side by side.
 const BLOCK: usize = 64;
 
-pub(super) struct Repeats {
+pub(crate) struct Repeats {
     cell_bits: u32,
     bucket_bits: u32,
     buckets: Vec<Vec<u64>>,
@@ -25,7 +25,7 @@ pub(super) struct Repeats {
 }
 
 impl Repeats {
-    pub(super) fn new() -> Self {
+    pub(crate) fn new() -> Self {
         let table = vec![0; 1 << TABLE_BITS].try_into().expect("the table's size");
         Self {
             cell_bits: 0,
@@ -39,7 +39,7 @@ impl Repeats {
     }
 
     /// Starts afresh, for about `expected` positions and cells 2^`cell_bits` wide.
-    pub(super) fn reset(&mut self, expected: usize, cell_bits: u32) {
+    pub(crate) fn reset(&mut self, expected: usize, cell_bits: u32) {
         let buckets = expected.div_ceil(BUCKET_SIZE).next_power_of_two();
         (self.cell_bits, self.bucket_bits) = (cell_bits, buckets.ilog2());
         if self.buckets.len() < buckets {
@@ -49,7 +49,7 @@ impl Repeats {
     }
 
     #[inline(always)]
-    pub(super) fn extend<B: Backend>(&mut self, simd: B, positions: &[u64]) {
+    pub(crate) fn extend<B: Backend>(&mut self, simd: B, positions: &[u64]) {
         if self.bucket_bits == 0 {
             return self.buckets[0].extend_from_slice(positions);
         }
@@ -62,12 +62,12 @@ impl Repeats {
         }
     }
 
-    pub(super) fn bucket_count(&self) -> usize {
+    pub(crate) fn bucket_count(&self) -> usize {
         1 << self.bucket_bits
     }
 
     /// Every two positions of one bucket that share a cell, the lower first, in ascending order.
-    pub(super) fn sift<B: Backend>(&mut self, simd: B, bucket: usize) -> &[(u64, u64)] {
+    pub(crate) fn sift<B: Backend>(&mut self, simd: B, bucket: usize) -> &[(u64, u64)] {
         let positions = &self.buckets[bucket][..];
         let count = u32::try_from(positions.len()).expect("a bucket of ordinary size");
         if self.next_serial.checked_add(count).is_none() {

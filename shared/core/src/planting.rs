@@ -7,20 +7,20 @@ use crate::primes::primes_between;
 use crate::{Gap, SEARCH_LIMIT, gap_around};
 
 #[derive(Clone, Debug)]
-pub(super) struct Planted {
-    pub(super) gap: Gap,
+pub(crate) struct Planted {
+    pub(crate) gap: Gap,
     /// The labels of the members that are no multiples of 4 or 9, descending.
-    pub(super) labels: Vec<u64>,
+    pub(crate) labels: Vec<u64>,
 }
 
 impl Planted {
     /// The member that has the label at `index`.
-    pub(super) fn member(&self, index: usize) -> u128 {
+    pub(crate) fn member(&self, index: usize) -> u128 {
         self.gap.start.next_multiple_of(u128::from(self.labels[index]).pow(2))
     }
 
     /// How far apart the two largest labels lie.
-    pub(super) fn distance(&self) -> u128 {
+    pub(crate) fn distance(&self) -> u128 {
         self.member(0).abs_diff(self.member(1))
     }
 }
@@ -44,7 +44,7 @@ fn uncovered(class: u128, length: u32) -> impl Iterator<Item = u128> {
 
 /// Gaps with as few labels as their length allows, all the smallest primes there are but for the next from each of
 /// `large`. That puts them on the edge of every bound.
-pub(super) fn planted(
+pub(crate) fn planted(
     large: impl Strategy<Value = Vec<u64>>,
     height: impl Strategy<Value = u128>,
 ) -> impl Strategy<Value = Planted> {

@@ -1,0 +1,291 @@
+//! Each filter against the plain arithmetic that it stands for. A rounding bound that is too tight loses one candidate in
+//! many thousands, which no planted gap would show, so these compare everything that a kernel meets.
+
+use num_modular::ModularUnaryOps;
+use proptest::prelude::*;
+
+use super::any_simd;
+use crate::digest::Digest;
+use crate::poll::Poll;
+use crate::primes::primes_between;
+use crate::repeats::Repeats;
+use crate::search::Simd;
+use crate::seeded::config;
+use crate::simd::{Backend, WithBackend, dispatch};
+use crate::wide::cofactors::Cofactors;
+use crate::wide::dense::{Dense, Terms};
+use crate::wide::inverses::{Inverter, PRIME_LIMIT, SHORT_PRIME_LIMIT, steps};
+use crate::wide::node::Node;
+use crate::wide::pairs::{PairsMemory, Segment};
+use crate::wide::placements::{Layout, Placements};
+use crate::wide::route::Anchor;
+use crate::wide::sparse::{Children, Sparse};
+use crate::wide::squares::PRIMES;
+use crate::wide::suspects::{Leaf, Path};
+use crate::wide::task::{Item, Task};
+use crate::wide::window::{ANCHOR, Windows};
+
+/// Defines a check that runs on any back end.
+macro_rules! on_back_end {
+    ($simd:expr, $input:ident: $type:ty, $check:ident) => {{
+        struct Check($type);
+        impl WithBackend for Check {
+            type Output = ();
+            fn with<B: Backend>(self, simd: B) {
+                $check(simd, self.0)
+            }
+        }
+        dispatch($simd, Check($input)).unwrap()
+    }};
+}
+
+fn digest_of<B: Backend>(simd: B, windows: &Windows, work: impl FnOnce(&mut Task<B>)) -> Digest {
+    let keep_going = &mut || true;
+    let (fault, digest, gaps) = Default::default();
+    let mut task = Task { simd, windows, poll: Poll::new(keep_going), fault, samples_per_cycle: 0.0, digest, gaps };
+    work(&mut task);
+    task.digest
+}
+
+#[derive(Clone, Debug)]
+struct LeafCase {
+    /// Of the primes after the anchor's, falling. A sparse case takes the last as the lowest of many.
+    ranks: Vec<usize>,
+    is_dense: bool,
+    start: i128,
+    terms: f64,
+    wanted: u32,
+    is_sampled: bool,
+}
+
+fn check_leaf<B: Backend>(simd: B, case: LeafCase) {
+    let (windows, tables) = (Windows::new(12), Placements::new(Layout { colours: 2, mirrored: true }));
+    let anchor =
+        Anchor { prime: PRIMES[case.ranks[0] + 3].into(), ranks: case.ranks[0] + 3, is_cut: false, colours: 1 };
+    let primes = [anchor.prime].into_iter().chain(case.ranks.iter().map(|&rank| PRIMES[rank].into()));
+    let modulus = primes.fold(36, |product, prime: u64| product * i128::from(prime * prime));
+    let anchors = case.start..case.start + (case.terms * modulus as f64) as i128;
+    let leaf = Leaf { anchor: &anchor, wanted: case.wanted, sample_limit: if case.is_sampled { u64::MAX } else { 0 } };
+    let child_of = |parent: &Node, rank: usize| {
+        let mut child = Node::default();
+        child.set_child(simd, parent, rank);
+        child.set_steps(simd, parent);
+        child
+    };
+    let mut parent = Node::default();
+    parent.set_root(simd, anchor.prime, anchor.ranks, anchors.clone());
+    let (&last, between) = case.ranks.split_last().unwrap();
+    let parent = between.iter().fold(parent, |parent, &rank| child_of(&parent, rank));
+    let table = tables.side_by_side(&windows, parent.depth + 1);
+
+    let filtered = digest_of(simd, &windows, |task| {
+        if case.is_dense {
+            let terms = Terms { first: 0, end: case.terms, anchors: anchors.clone() };
+            Dense::new().search(task, leaf, &child_of(&parent, last), table, terms);
+        } else {
+            let (parents, terms) =
+                (tables.parents(&windows, parent.depth), case.terms * f64::from(PRIMES[last].pow(2)));
+            Sparse::new().search(task, leaf, &Children { node: &parent, parents, first_rank: last, terms });
+        }
+    });
+    let one_by_one = digest_of(simd, &windows, |task| {
+        for rank in last..if case.is_dense { last + 1 } else { parent.ranks } {
+            let node = child_of(&parent, rank);
+            let path = Path { primes: node.primes, depth: node.depth, rank };
+            for placement in &table.placements {
+                let first = anchors.start
+                    + (node.exact.anchor(&placement.digits, 0) - anchors.start).rem_euclid(node.exact.modulus);
+                let offsets = [0].iter().chain(&placement.digits[1..node.depth]);
+                assert!(
+                    offsets
+                        .zip(node.primes)
+                        .all(|(&offset, prime)| (first + i128::from(offset)) % i128::from(prime * prime) == 0)
+                );
+                assert_eq!(first.rem_euclid(36), placement.class() as i128);
+                for n in (0..).map(|term| first + term * node.exact.modulus).take_while(|&n| n < anchors.end) {
+                    leaf.examine(task, &path, placement, n);
+                }
+            }
+        }
+    });
+    assert_eq!(filtered, one_by_one);
+}
+
+fn leaf_cases() -> impl Strategy<Value = LeafCase> {
+    let falling =
+        |ranks, count| prop::collection::btree_set(ranks, count).prop_map(|set| Vec::from_iter(set.into_iter().rev()));
+    let dense = (
+        prop_oneof![falling(3..120usize, 1..3usize), falling(3..16, 3..6)],
+        Just(true),
+        prop_oneof![0.001..3.0, 3.0..20.0],
+    );
+    let sparse = (
+        prop_oneof![falling(3..200, 1..3), falling(3..22, 3..5), falling(700..900, 1..2)],
+        Just(false),
+        prop_oneof![0.001..0.1, 0.1..0.9],
+    );
+    let start = prop_oneof![-(1i128 << 62)..0, 0..1i128 << 66, 0..9 * 10i128.pow(24)];
+    (prop_oneof![dense, sparse], start, 2..4u32, prop::bool::weighted(0.8)).prop_map(
+        |((ranks, is_dense, terms), start, wanted, is_sampled)| {
+            // Deep leaves have many placements.
+            let terms = if ranks.len() > 3 { f64::min(terms, 1.5) } else { terms };
+            LeafCase { ranks, is_dense, start, terms, wanted, is_sampled }
+        },
+    )
+}
+
+/// The inverse of p² modulo r², negated.
+fn step(larger: u64, prime: u64) -> u64 {
+    (larger * larger).invm(&(prime * prime)).unwrap().negm(&(prime * prime))
+}
+
+fn prime_below(n: u64) -> u64 {
+    (0..n).rev().find(|&n| primal::is_prime(n)).unwrap()
+}
+
+fn check_steps<B: Backend>(simd: B, (larger, primes): (u64, Vec<u32>)) {
+    fn check<B: Backend, const LONG: bool>(_: B, larger: u64, primes: &[u32]) {
+        let inverter = Inverter::<LONG>::new(larger);
+        inverter.invert::<B>(primes, &mut Vec::new(), |_, primes, inverses| {
+            let steps = steps::<B>(larger, primes.0.first_chunk().unwrap(), inverses.0.first_chunk().unwrap());
+            for ((&prime, &inverse), exact) in primes.0.iter().zip(&inverses.0).zip(steps) {
+                assert_eq!(exact as u64, step(larger, prime as u64));
+                let slope = (exact as f64 + 1.0 / (larger * larger) as f64) / (prime * prime);
+                let error = f64::from(inverter.slope::<B>(prime, inverse)) / 2f64.powi(32) - slope;
+                assert!((error - error.round()).abs() <= inverter.slope_error());
+            }
+        });
+    }
+    if larger < SHORT_PRIME_LIMIT {
+        check::<B, false>(simd, larger, &primes)
+    } else {
+        check::<B, true>(simd, larger, &primes)
+    }
+}
+
+#[derive(Clone, Debug)]
+struct PairsCase {
+    prime: u64,
+    cut: usize,
+    first: u128,
+    count: u64,
+    samples_per_cycle: f64,
+}
+
+/// Lists every hit by plain arithmetic, and expects the same coincidences and early meetings.
+fn check_pairs<B: Backend>(simd: B, case: PairsCase) {
+    let (windows, square) = (Windows::new(20), u128::from(case.prime * case.prime));
+    let anchor = Anchor { prime: case.prime, ranks: case.cut, is_cut: true, colours: 1 };
+    let segment = Segment::new(anchor, &(case.first * square..(case.first + u128::from(case.count)) * square), 0, 1);
+    let partners = Vec::from_iter(primes_between(PRIMES[case.cut].into(), case.prime - 1));
+    let mut early_shift = 0;
+    let listed = digest_of(simd, &windows, |task| {
+        task.samples_per_cycle = case.samples_per_cycle;
+        early_shift = segment.early_shift(task, partners.len());
+        segment.search(task, &mut PairsMemory::new(&windows), &mut Repeats::new());
+    });
+    let expected = digest_of(simd, &windows, |task| {
+        let mut hits = Vec::new();
+        for &prime in &partners {
+            let (period, step, mut earliest) =
+                (i128::from(prime * prime), i128::from(step(case.prime, prime)), u64::MAX);
+            for distance in (1..=i128::from(windows.reach)).flat_map(|distance| [-distance, distance]) {
+                let offset = (distance * step - case.first as i128).rem_euclid(period) as u64;
+                earliest = earliest.min(offset);
+                let anchors = (offset..case.count)
+                    .step_by(period as usize)
+                    .map(|offset| (case.first + u128::from(offset)) * square);
+                hits.extend(
+                    anchors
+                        .filter(|n| windows.companions((n % 36) as usize, (i128::from(ANCHOR) + distance) as u32) != 0),
+                );
+            }
+            if earliest < (prime * prime) >> early_shift {
+                task.meet(Item::EarlyMeeting, case.prime, case.first + u128::from(earliest));
+            }
+        }
+        hits.sort_unstable();
+        hits.chunk_by(|a, b| a == b)
+            .filter(|same| same.len() > 1)
+            .for_each(|same| task.meet(Item::Coincidence, case.prime, same[0]));
+    });
+    assert_eq!(listed, expected);
+}
+
+fn check_cofactors<B: Backend>(simd: B, (search, tile): (Cofactors, u64)) {
+    let (windows, mut found) = (Windows::new(20), Vec::new());
+    digest_of(simd, &windows, |task| {
+        search.close_pairs(task, tile, &mut |_, [(k, x), (j, y)]| {
+            found.push((k, j, x, y));
+            Some(())
+        });
+    });
+    found.sort_unstable();
+    let [larger, smaller] = search.cofactors_of(tile);
+    let pairs = larger.iter().flat_map(|&k| smaller.iter().filter(move |&&j| j < k).map(move |&j| (k, j)));
+    let mut expected = Vec::new();
+    for (k, j) in pairs {
+        if search.end > 1 << 40 {
+            expected.extend(search.solve(k, j, windows.reach).into_iter().map(|(x, y)| (k, j, x, y)));
+            continue;
+        }
+        for y in (search.largest_anchor + 1..).take_while(|y| u128::from(j * y * y) < search.end) {
+            let close =
+                |x: &u64| (k * x * x).abs_diff(j * y * y) <= windows.reach.into() && num_integer::gcd(*x, y) == 1;
+            let root = (j * y * y / k).isqrt();
+            expected.extend((root.max(1)..root + 2).filter(close).map(|x| (k, j, x, y)));
+        }
+    }
+    expected.sort_unstable();
+    assert!(!found.is_empty(), "{search:?}");
+    assert_eq!(found, expected);
+}
+
+proptest! {
+    #![proptest_config(config(16, 60))]
+
+    #[test]
+    fn a_leaf_loses_no_candidate_that_has_the_hits(case in leaf_cases(), simd in any_simd()) {
+        on_back_end!(simd, case: LeafCase, check_leaf);
+    }
+
+    #[test]
+    fn steps_are_exact_and_slopes_within_their_bound(
+        larger in prop_oneof![50..5000u64, 5000..PRIME_LIMIT, Just(SHORT_PRIME_LIMIT), Just(PRIME_LIMIT)].prop_map(prime_below),
+        shares in prop::collection::vec(prop_oneof![0.0..1.0, Just(0.0), Just(1.0)], 1..200),
+        simd in any_simd(),
+    ) {
+        let case = (larger, Vec::from_iter(shares.iter().map(|share| prime_below(6 + (share * (larger - 6) as f64) as u64) as u32)));
+        on_back_end!(simd, case: (u64, Vec<u32>), check_steps);
+    }
+
+    #[test]
+    fn the_pairs_meet_every_coincidence(
+        prime in prop_oneof![2000..20_000u64, 100_000..200_000u64].prop_map(prime_below),
+        (cut, count) in prop_oneof![(20..60usize, 1..3_000_000u64), (200..250usize, 1..100_000_000u64), (Just(20), 1..100u64)],
+        first in prop_oneof![Just(1), 1..1_000_000u128, 1..100_000_000_000_000u128],
+        samples_per_cycle in prop::sample::select(vec![0.0, 1e-5, 1e-3]),
+        simd in any_simd(),
+    ) {
+        let case = PairsCase { prime, cut, first, count, samples_per_cycle };
+        on_back_end!(simd, case: PairsCase, check_pairs);
+    }
+}
+
+#[test]
+fn the_cofactors_meet_every_close_pair() {
+    let [low, high, higher] = [3 * 10u128.pow(8), 10u128.pow(21), 10u128.pow(24)];
+    let cases = [
+        (40, low, 120, [1, 1]),
+        (100, high, 400, [3000, 1]),
+        (1000, high, 500, [90_000, 70_000]),
+        (30, higher, 900, [2_000_000, 900_000]),
+    ];
+    for (largest_anchor, end, side, corner) in cases {
+        let search = Cofactors { largest_anchor, end, side };
+        for simd in Simd::available() {
+            let case = (search, search.tile_of(corner));
+            on_back_end!(simd, case: (Cofactors, u64), check_cofactors);
+        }
+    }
+}
