@@ -3,7 +3,8 @@
 use std::net::{SocketAddr, ToSocketAddrs};
 use std::num::NonZeroU32;
 
-use clap::{Args, value_parser};
+use clap::Args;
+use jiff::{Span, SpanRelativeTo};
 use semver::Version;
 use sqfgap_core::search::Unit;
 use url::Url;
@@ -15,6 +16,7 @@ use crate::time::{HOUR, Millis};
 pub(crate) struct Config {
     /// The address to listen on; port 0 picks a free one
     #[arg(long, env = "SQFGAP_LISTEN", value_name = "HOST:PORT", default_value = "127.0.0.1:8080", value_parser = address)]
+    #[arg(global = true)]
     pub(crate) listen: SocketAddr,
 
     /// sqlite://PATH or postgres://USER:PASSWORD@HOST/NAME
@@ -30,6 +32,14 @@ pub(crate) struct Config {
     #[arg(long, env = "SQFGAP_PUBLIC_URL", value_name = "URL", value_parser = public_url)]
     pub(crate) public_url: Option<Url>,
 
+    /// How to reach the admin, for the site's page about the project
+    #[arg(long, env = "SQFGAP_CONTACT", value_name = "TEXT")]
+    pub(crate) contact: Option<String>,
+
+    /// Where the source code is, for the same page
+    #[arg(long, env = "SQFGAP_SOURCE_URL", value_name = "URL", value_parser = web_address)]
+    pub(crate) source_url: Option<Url>,
+
     /// How many reverse proxies stand in front; X-Forwarded-For is believed that far
     #[arg(long, env = "SQFGAP_TRUSTED_PROXIES", value_name = "N", default_value_t = 0)]
     pub(crate) trusted_proxies: usize,
@@ -40,17 +50,17 @@ pub(crate) struct Config {
 
     /// How long a lease lasts without a heartbeat
     #[arg(long, env = "SQFGAP_LEASE_SECONDS", value_name = "N", default_value_t = 3600)]
-    #[arg(value_parser = value_parser!(u32).range(1..))]
+    #[arg(value_parser = |text: &str| duration(text, jiff::Unit::Second, 1))]
     pub(crate) lease_seconds: u32,
 
     /// How long heartbeats can keep a lease
     #[arg(long, env = "SQFGAP_MAX_LEASE_HOURS", value_name = "N", default_value_t = 168)]
-    #[arg(value_parser = value_parser!(u32).range(1..))]
+    #[arg(value_parser = |text: &str| duration(text, jiff::Unit::Hour, 1))]
     pub(crate) max_lease_hours: u32,
 
     /// How long a client waits when there is no work
     #[arg(long, env = "SQFGAP_RETRY_SECONDS", value_name = "N", default_value_t = 30)]
-    #[arg(value_parser = value_parser!(u32).range(1..))]
+    #[arg(value_parser = |text: &str| duration(text, jiff::Unit::Second, 1))]
     pub(crate) retry_seconds: u32,
 
     /// The cores for checking results, such as 0.5 or 4; 0 leaves it to another server on the same database
@@ -60,6 +70,7 @@ pub(crate) struct Config {
 
     /// The longest unit, in seconds, that the server searches itself to check a result that has no trace
     #[arg(long, env = "SQFGAP_SEARCH_SECONDS", value_name = "N", default_value_t = 30)]
+    #[arg(value_parser = |text: &str| duration(text, jiff::Unit::Second, 0))]
     pub(crate) search_seconds: u32,
 
     /// The part of one core for audits; 0 turns them off
@@ -69,7 +80,7 @@ pub(crate) struct Config {
 
     /// The seconds of searching that one audit may spend
     #[arg(long, env = "SQFGAP_AUDIT_SECONDS", value_name = "N", default_value_t = 60)]
-    #[arg(value_parser = value_parser!(u32).range(1..))]
+    #[arg(value_parser = |text: &str| duration(text, jiff::Unit::Second, 1))]
     pub(crate) audit_seconds: u32,
 
     /// The leases that one computer may hold
@@ -97,6 +108,11 @@ impl Config {
     /// Often enough that a lease outlasts several lost heartbeats, and a working computer always shows as active.
     pub(crate) fn heartbeat_seconds(&self) -> u32 {
         (self.lease_seconds / 6).clamp(1, 120)
+    }
+
+    /// A computer that holds a lease is at work if it has renewed that since this time.
+    pub(crate) fn at_work_since(&self, now: Millis) -> Millis {
+        now - 2500 * i64::from(self.heartbeat_seconds())
     }
 
     /// When a lease issued at `issued_at` expires, if it is renewed now.
@@ -129,5 +145,50 @@ fn public_url(text: &str) -> Result<Url, &'static str> {
 
 fn cores(text: &str, most: f64) -> Result<f64, String> {
     let usable = |cores: &f64| *cores == 0.0 || (0.001..=most).contains(cores);
-    text.parse().ok().filter(usable).ok_or_else(|| format!("expected 0, or a number from 0.001 to {most}"))
+    let cores = match text.trim().strip_suffix('%') {
+        Some(percent) => percent.trim().parse().map(|percent: f64| percent / 100.0),
+        None => text.trim().parse(),
+    };
+    cores.ok().filter(usable).ok_or_else(|| format!("expected 0, or a number from 0.001 to {most}"))
+}
+
+fn web_address(text: &str) -> Result<Url, &'static str> {
+    Url::parse(text)
+        .ok()
+        .filter(|url| matches!(url.scheme(), "http" | "https"))
+        .ok_or("expected an http:// or https:// address")
+}
+
+/// A whole number of `unit`s, given as such or with units of its own.
+fn duration(text: &str, unit: jiff::Unit, least: u32) -> Result<u32, String> {
+    let with_units = || text.trim().parse::<Span>().ok()?.total((unit, SpanRelativeTo::days_are_24_hours())).ok();
+    let count = sqfgap_core::parse_number(text).ok().map(|count| count as f64).or_else(with_units);
+    let name = if unit == jiff::Unit::Hour { "hours" } else { "seconds" };
+    let is_usable = |count: &f64| count.fract() == 0.0 && (least.into()..=u32::MAX.into()).contains(count);
+    count.filter(is_usable).map(|count| count as u32).ok_or_else(|| {
+        format!(
+            "expected a whole number of {name}, {least} or more, or a time such as 90s, 30m, 1h or 7d that makes one"
+        )
+    })
+}
+
+#[cfg(test)]
+mod tests {
+    use jiff::Unit::{Hour, Second};
+
+    use super::*;
+
+    #[test]
+    fn times_and_parts_of_a_core_are_read_as_people_write_them() {
+        let seconds = ["3600", "1h", "1.5h", "90 min", "1h 30m", "2d", "45s"].map(|text| duration(text, Second, 1));
+        assert_eq!(seconds, [3600, 3600, 5400, 5400, 5400, 172_800, 45].map(Ok));
+        assert_eq!([duration("7d", Hour, 1), duration("0", Second, 0)], [Ok(168), Ok(0)]);
+        for (text, unit) in
+            [("0", Second), ("-1h", Second), ("500ms", Second), ("30m", Hour), ("1 month", Hour), ("", Hour)]
+        {
+            assert!(duration(text, unit, 1).unwrap_err().contains("whole number"), "{text}");
+        }
+        assert_eq!([cores("30%", 1.0), cores("0.3", 1.0), cores("200 %", 4.0)], [Ok(0.3), Ok(0.3), Ok(2.0)]);
+        assert!(cores("30", 1.0).is_err());
+    }
 }

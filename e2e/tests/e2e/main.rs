@@ -6,6 +6,7 @@
 #[macro_use]
 mod harness;
 
+mod admin;
 mod committed_units;
 mod crashes;
 mod first_run;

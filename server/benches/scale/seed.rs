@@ -70,11 +70,12 @@ pub async fn seed(database: &TestDatabase, units: i64) {
         ),
         format!(
             "{each_unit} INSERT INTO results (lease_id, unit_id, volunteer_id, computer_id, submitted_at, client_version,
-                                             state, standing, credit, non_squarefree, checksum, gap_count, gaps)
+                                             state, standing, credit, non_squarefree, checksum, gap_count, gaps,
+                                             work)
              SELECT i, i, {volunteer}, {computer}, {time}, '0.1.0', 'valid',
                     CASE WHEN {is_hole} THEN 'doubted' ELSE 'counted' END,
                     CASE WHEN {is_hole} OR i > {half} THEN 'pending' ELSE 'verified' END,
-                    {zero}, '{checksum}', 1, ({gap_start}) || ' ' || ({gap_length}) || '\n' FROM n",
+                    {zero}, '{checksum}', 1, ({gap_start}) || ' ' || ({gap_length}) || '\n', 1000 FROM n",
             checksum = "0".repeat(64),
         ),
         format!(
@@ -85,7 +86,8 @@ pub async fn seed(database: &TestDatabase, units: i64) {
         // The history's records stay the first of their lengths, because the pages factor them.
         "UPDATE gap_lengths SET gaps = (SELECT COUNT(*) FROM gaps WHERE gaps.length = gap_lengths.length)".to_owned(),
         format!(
-            "UPDATE volunteers SET units = totals.units, verified = {verified}, pending = {pending}
+            "UPDATE volunteers SET units = totals.units, verified = {verified}, pending = {pending},
+                                   verified_work = 1000 * (totals.units - unverified), pending_work = 1000 * unverified
              FROM (SELECT volunteer_id, COUNT(*) AS units, COUNT(*) FILTER (WHERE credit = 'pending') AS unverified
                    FROM results GROUP BY volunteer_id) AS totals WHERE volunteer_id = id",
             verified = size_of("totals.units - unverified"),
@@ -113,11 +115,13 @@ pub async fn seed(database: &TestDatabase, units: i64) {
              FROM n WHERE i <= {half} + 1"
         ),
         format!(
-            "INSERT INTO hourly_work SELECT submitted_at / 3600000, {} FROM results GROUP BY submitted_at / 3600000",
+            "INSERT INTO hourly_work SELECT submitted_at / 3600000, {}, SUM(work) FROM results
+             GROUP BY submitted_at / 3600000",
             size_of("COUNT(*)")
         ),
         format!(
-            "{} INSERT INTO recent_credit SELECT {month} + 2 - i, id, verified, pending FROM n, volunteers",
+            "{} INSERT INTO recent_credit SELECT {month} + 2 - i, id, verified, pending, verified_work, pending_work
+             FROM n, volunteers",
             numbers(13)
         ),
     ];

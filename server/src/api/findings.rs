@@ -13,122 +13,39 @@ use super::volunteers::page_of;
 use crate::app::App;
 use crate::error::{Error, Result};
 use crate::http::extract::{Json, Query, QueryNumber};
-use crate::rules;
+use crate::rules::basis::{self, Basis};
+use crate::rules::finders::{self, Find};
 use crate::rules::records::RecordStatus;
-use crate::store::coverage::{Frontiers, Level};
-use crate::store::gaps::FoundGap;
-use crate::store::{self, volunteers};
-use crate::time::{now, timestamp};
-
-/// How far the search has got without a hole: every integer below each position is covered.
-#[derive(Serialize, ToSchema)]
-struct Frontier {
-    /// By verified units.
-    verified: Decimal,
-    /// By units with a result that counts.
-    searched: Decimal,
-    /// By verified units and imported ranges.
-    published: Decimal,
-}
-
-const FRONTIER_LEVELS: [&[Level]; 3] = [&[Level::Verified], &[Level::Searched], &[Level::Verified, Level::Published]];
-
-/// For each position of a frontier, the length from which on it holds. It says nothing of shorter gaps.
-#[derive(Serialize, ToSchema)]
-struct FrontierLengths {
-    verified: Option<u32>,
-    searched: Option<u32>,
-    published: Option<u32>,
-}
-
-#[derive(Serialize, ToSchema)]
-struct FrontierOfLength {
-    min_length: u32,
-    #[serde(flatten)]
-    frontier: Frontier,
-}
-
-#[derive(Serialize, ToSchema)]
-pub(super) struct Status {
-    /// The furthest at any minimum length.
-    frontier: Frontier,
-    /// The minimum lengths of `frontier`: null where nothing is covered.
-    frontier_min_length: FrontierLengths,
-    /// The frontier for each minimum length that has been searched, ascending.
-    frontiers: Vec<FrontierOfLength>,
-    /// The integers in units with a result that counts, verified or not.
-    searched: Decimal,
-    /// The integers in verified units.
-    verified: Decimal,
-    units_searched: i64,
-    units_verified: i64,
-    /// Those that are public.
-    gaps: i64,
-    volunteers: i64,
-    /// Those heard from in the last ten minutes.
-    active_computers: i64,
-    active_leases: i64,
-    /// The results that wait for the validator.
-    unchecked_results: i64,
-}
-
-/// Totals and the frontier
-#[utoipa::path(get, path = "/api/v1/status", tag = "public", responses((status = OK, body = Status)))]
-pub(super) async fn status(State(app): State<App>) -> Result<Json<Status>> {
-    let db = &mut *app.store.read().await?;
-    // Read first, so that when it is 0 the totals hold every result that was acknowledged before the request.
-    let unchecked_results = store::results::count_unchecked(db).await?;
-    let ranges = store::ranges::all(db).await?;
-    let (mut search, lengths) = (Frontiers::default(), store::coverage::min_lengths(db).await?);
-    let mut frontiers = Vec::new();
-    for &min_length in &lengths {
-        let mut ends = [Decimal(1); 3];
-        for (end, levels) in ends.iter_mut().zip(FRONTIER_LEVELS) {
-            *end = search.find(db, levels, min_length).await?.into();
-        }
-        let [verified, searched, published] = ends;
-        frontiers.push(FrontierOfLength { min_length, frontier: Frontier { verified, searched, published } });
-    }
-    let mut furthest = [None; 3];
-    for (furthest, levels) in furthest.iter_mut().zip(FRONTIER_LEVELS) {
-        *furthest = search.furthest(db, levels, &lengths).await?;
-    }
-    let [verified, searched, published] = furthest.map(|found| Decimal(found.map_or(1, |(end, _)| end)));
-    let frontier = Frontier { verified, searched, published };
-    let [verified, searched, published] = furthest.map(|found| found.map(|(_, length)| length));
-    Ok(Json(Status {
-        frontier,
-        frontier_min_length: FrontierLengths { verified, searched, published },
-        frontiers,
-        searched: Decimal(ranges.iter().map(|range| range.searched).sum()),
-        verified: Decimal(ranges.iter().map(|range| range.verified).sum()),
-        units_searched: ranges.iter().map(|range| range.units_searched).sum(),
-        units_verified: ranges.iter().map(|range| range.units_verified).sum(),
-        gaps: store::gap_lengths::counts(db).await?.values().sum(),
-        volunteers: volunteers::count(db).await?,
-        active_computers: store::computers::count_active(db, now()).await?,
-        active_leases: store::leases::count_active(db).await?,
-        unchecked_results,
-    }))
-}
+use crate::store::{volunteers, work};
+use crate::time::timestamp;
+use crate::{rules, store};
 
 /// A gap that the server has checked.
 #[derive(Serialize, ToSchema)]
 struct Gap {
     start: Decimal,
     length: u32,
-    /// The volunteer whose result first held it, if any has.
+    /// Whoever found it first, here or elsewhere.
     found_by: Option<String>,
+    /// The day or the month.
+    found: Option<String>,
+    /// The time, if it was found on this server.
     found_at: Option<String>,
+    found_elsewhere: bool,
 }
 
-impl From<FoundGap> for Gap {
-    fn from(gap: FoundGap) -> Self {
+impl From<Find> for Gap {
+    fn from(find: Find) -> Self {
+        let found_at = find.here().map(|(_, time)| timestamp(time));
+        let (found_by, found) = find.finder.map(|finder| (finder.name, finder.date)).unzip();
+        let found_elsewhere = found_by.is_some() && found_at.is_none();
         Self {
-            start: gap.start.into(),
-            length: gap.length,
-            found_by: gap.found_by,
-            found_at: gap.found_at.map(timestamp),
+            start: find.gap.start.into(),
+            length: find.gap.length,
+            found_by,
+            found: found.flatten(),
+            found_at,
+            found_elsewhere,
         }
     }
 }
@@ -168,10 +85,10 @@ pub(super) async fn gaps(State(app): State<App>, Query(filter): Query<GapFilter>
     }
     let min_length = filter.min_length.map_or(1, |length| u32::try_from(length.0).unwrap_or(u32::MAX));
     let starts = (paging.cursor()?.unwrap_or(0).max(from), to);
-    let mut found =
-        store::gaps::page(&mut *app.store.read().await?, starts, min_length..=u32::MAX, paging.rows()?).await?;
+    let db = &mut *app.store.read().await?;
+    let mut found = store::gaps::page(db, starts, min_length..=u32::MAX, paging.rows()?).await?;
     let next = paging.next(&mut found, |gap| gap.start);
-    Ok(Json(Gaps { gaps: found.into_iter().map(Gap::from).collect(), next }))
+    Ok(Json(Gaps { gaps: finders::of_each(db, found).await?.into_iter().map(Gap::from).collect(), next }))
 }
 
 /// `proven`: every integer below it lies in verified units that would have shown such a gap. `published`: that rests on
@@ -195,6 +112,43 @@ struct Record {
     reported_by: Option<String>,
     /// How many gaps of this length are known.
     known_gaps: i64,
+    /// Null for an upper bound.
+    rests_on: Option<RestsOn>,
+}
+
+/// What shows that no such gap lies below a record.
+#[derive(Default, Serialize, ToSchema)]
+struct RestsOn {
+    /// All of this in a phrase.
+    text: String,
+    /// If true, it rests on the paper's table, and the other fields are empty.
+    paper: bool,
+    /// Every integer below it has been searched at least this often.
+    searches: i64,
+    /// Of a long search, only those of the lowest units are counted.
+    volunteers: usize,
+    engines: Vec<String>,
+    /// Whether searches that were made away from this server are taken on trust.
+    elsewhere: bool,
+    /// Whether some of this server's results have no trace.
+    without_trace: bool,
+}
+
+impl From<Basis> for RestsOn {
+    fn from(basis: Basis) -> Self {
+        let text = basis.to_string();
+        let Basis::Searches(searches) = basis else { return Self { text, paper: true, ..Self::default() } };
+        let basis::Searches { times, volunteers, engines, elsewhere, without_trace, .. } = searches;
+        Self {
+            text,
+            paper: false,
+            searches: times,
+            volunteers,
+            engines: Vec::from_iter(engines),
+            elsewhere,
+            without_trace,
+        }
+    }
 }
 
 #[derive(Serialize, ToSchema)]
@@ -205,18 +159,21 @@ pub(super) struct Records {
 /// The first gap of each length
 #[utoipa::path(get, path = "/api/v1/records", tag = "public", responses((status = OK, body = Records)))]
 pub(super) async fn records(State(app): State<App>) -> Result<Json<Records>> {
-    let found = rules::records::records(&mut *app.store.read().await?).await?;
-    let describe = |record: rules::records::Record| Record {
+    let db = &mut *app.store.read().await?;
+    let found = rules::records::records(db).await?;
+    let bases = basis::of_each(db, &Vec::from_iter(&found)).await?;
+    let describe = |(record, basis): (rules::records::Record, Option<Basis>)| Record {
+        reported_by: record.first.credits.first().map(|credit| credit.finder.clone()),
         gap: record.first.into(),
         status: match record.status {
             RecordStatus::Proven => RecordStatusName::Proven,
             RecordStatus::Published => RecordStatusName::Published,
             RecordStatus::UpperBound => RecordStatusName::UpperBound,
         },
-        reported_by: record.credits.into_iter().next().map(|credit| credit.finder),
+        rests_on: basis.map(RestsOn::from),
         known_gaps: record.known_gaps,
     };
-    Ok(Json(Records { records: found.into_iter().map(describe).collect() }))
+    Ok(Json(Records { records: found.into_iter().zip(bases).map(describe).collect() }))
 }
 
 #[derive(Serialize, ToSchema)]
@@ -227,6 +184,9 @@ struct Leader {
     verified: Decimal,
     /// Integers searched in units that are not verified yet.
     pending: Decimal,
+    /// The same two in hours of the reference core, which give the order.
+    verified_work: f64,
+    pending_work: f64,
     units: i64,
     /// Their page, relative to the server's base URL.
     page: String,
@@ -251,17 +211,20 @@ impl FromStr for Place {
     }
 }
 
-/// Volunteers by credit, the greatest first
+/// Volunteers by their work, the greatest first
 #[utoipa::path(get, path = "/api/v1/leaderboard", tag = "public", params(Paging),
     responses((status = OK, body = Leaderboard)))]
 pub(super) async fn leaderboard(State(app): State<App>, Query(paging): Query<Paging>) -> Result<Json<Leaderboard>> {
     let Place(from) = paging.cursor()?.unwrap_or(Place(volunteers::TOP));
     let mut found = volunteers::leaders(&mut *app.store.read().await?, None, from, 0, paging.rows()?).await?;
-    let next = paging.next(&mut found, |leader| format!("{}-{}-{}", leader.verified, leader.pending, leader.id));
+    let next =
+        paging.next(&mut found, |leader| format!("{}-{}-{}", leader.verified_work, leader.pending_work, leader.id));
     let describe = |leader: volunteers::Leader| Leader {
         id: leader.id,
         verified: leader.verified.into(),
         pending: leader.pending.into(),
+        verified_work: work::hours(leader.verified_work),
+        pending_work: work::hours(leader.pending_work),
         units: leader.units,
         page: page_of(leader.id),
         name: leader.name,

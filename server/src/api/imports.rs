@@ -8,6 +8,7 @@ use sqfgap_protocol::Decimal;
 use tokio::task::spawn_blocking;
 use utoipa::{IntoParams, ToSchema};
 
+use super::new_ranges::DryRun;
 use super::paging::Paging;
 use crate::app::{App, certificate};
 use crate::error::{Error, Result};
@@ -67,7 +68,8 @@ pub(super) async fn import_ranges(
     upload: Upload,
 ) -> Result<Json<ImportReport>> {
     let options = sheet::Options { min_length, date_order };
-    let mut sheet = spawn_blocking(move || sheet::read(&{ upload }.bytes, options, time::day(now()))).await??;
+    let mut sheet =
+        spawn_blocking(move || read_file(upload, |bytes| sheet::read(bytes, options, time::day(now())))).await??;
     for range in &mut sheet.ranges {
         range.is_verified |= vouch.unwrap_or(false);
     }
@@ -97,11 +99,22 @@ pub(super) async fn import_units(
     upload: Upload,
 ) -> Result<Json<ImportReport>> {
     let import =
-        spawn_blocking(move || units::read(&{ upload }.bytes, Source::Admin, vouch.unwrap_or(false))).await??;
+        spawn_blocking(move || read_file(upload, |bytes| units::read(bytes, Source::Admin, vouch.unwrap_or(false))))
+            .await??;
     if import.ranges.is_empty() {
         return Err(Error::invalid("the body holds no units: send a file from api/v1/export/units.jsonl"));
     }
     report(&app, import, dry_run, Vec::new()).await
+}
+
+fn read_file<T>(upload: Upload, read: impl FnOnce(&[u8]) -> Result<T>) -> Result<T> {
+    let is_one_line = !upload.bytes.is_empty() && !upload.bytes.iter().any(|byte| b"\r\n".contains(byte));
+    read(&upload.bytes).map_err(|error| match is_one_line {
+        true => Error::invalid(format!(
+            "{error}. The file came without line ends: `curl -d` drops them, so use --data-binary"
+        )),
+        false => error,
+    })
 }
 
 async fn report(
@@ -116,7 +129,7 @@ async fn report(
     if unverified > 0 {
         notes.push(format!(
             "nothing shows that {unverified} of the {all} were verified, so those make no record published: if you \
-             trust them, send the file with vouch=true"
+             trust them, send the file with vouch=true, or --vouch"
         ));
     }
     let added = import.run(&app.store, dry_run).await?;
@@ -216,6 +229,9 @@ pub(super) struct AcceptedGap {
     length: u32,
     /// Its certificate, relative to the server's base URL.
     page: String,
+    /// If true, nothing was stored.
+    dry_run: bool,
+    is_new: bool,
     /// The id by which its credit can be removed.
     import: Option<i64>,
     notes: Vec<String>,
@@ -224,12 +240,13 @@ pub(super) struct AcceptedGap {
 /// Add a single gap that was found elsewhere
 ///
 /// It is checked, and is then an upper bound for its length. Sending it again replaces the finder and the date.
-#[utoipa::path(post, path = "/api/v1/gaps", tag = "admin", security(("admin_token" = [])), request_body = ForeignGap,
+#[utoipa::path(post, path = "/api/v1/gaps", tag = "admin", security(("admin_token" = [])), params(DryRun), request_body = ForeignGap,
     responses((status = CREATED, description = "The gap is new", body = AcceptedGap),
-              (status = OK, description = "The gap was known", body = AcceptedGap)))]
+              (status = OK, description = "The gap was known, or this was a dry run", body = AcceptedGap)))]
 pub(super) async fn add_gap(
     _: Admin,
     State(app): State<App>,
+    Query(DryRun { dry_run }): Query<DryRun>,
     Json(ForeignGap { start, length, finder, found }): Json<ForeignGap>,
 ) -> Result<(StatusCode, Json<AcceptedGap>)> {
     let gap = Gap { start: start.0, length };
@@ -241,15 +258,20 @@ pub(super) async fn add_gap(
         found: found.map_err(|cause| Error::invalid(format!("found {cause}")))?.map(|day| day.to_string()),
     };
     let import = Import::new(Source::Admin, ImportKind::Gap, Vec::new(), vec![(vec![gap], credit)]);
-    let added = import.run(&app.store, false).await?;
-    certificate::kept(&app.store, gap).await?;
-    let status = if added.new_gaps > 0 { StatusCode::CREATED } else { StatusCode::OK };
+    let dry_run = dry_run.unwrap_or(false);
+    let added = import.run(&app.store, dry_run).await?;
+    if !dry_run {
+        certificate::kept(&app.store, gap).await?;
+    }
+    let status = if added.new_gaps > 0 && !dry_run { StatusCode::CREATED } else { StatusCode::OK };
     Ok((
         status,
         Json(AcceptedGap {
             start,
             length,
             page: format!("gaps/{start}"),
+            dry_run,
+            is_new: added.new_gaps > 0,
             import: added.import,
             notes: withdrawal(&added).into_iter().collect(),
         }),

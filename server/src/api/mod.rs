@@ -3,15 +3,20 @@
 mod docs;
 mod exports;
 mod findings;
+mod holdings;
 mod imports;
 mod leases;
+mod new_ranges;
 mod operations;
 mod paging;
 mod ranges;
+mod status;
+mod strict;
 mod units;
 mod volunteers;
 
 use axum::Router;
+use axum::middleware::from_fn_with_state;
 use utoipa_axum::router::OpenApiRouter;
 use utoipa_axum::routes;
 
@@ -20,7 +25,7 @@ use crate::config::Config;
 
 pub(crate) fn router(config: &Config) -> Router<App> {
     let (router, description) = OpenApiRouter::with_openapi(docs::preamble())
-        .routes(routes!(findings::status))
+        .routes(routes!(status::status))
         .routes(routes!(findings::records))
         .routes(routes!(findings::gaps, imports::add_gap))
         .routes(routes!(findings::leaderboard))
@@ -34,17 +39,20 @@ pub(crate) fn router(config: &Config) -> Router<App> {
         .routes(routes!(imports::import_units))
         .routes(routes!(imports::list_imports))
         .routes(routes!(imports::remove_import))
-        .routes(routes!(ranges::list_ranges, ranges::create_range))
+        .routes(routes!(ranges::list_ranges, new_ranges::create_range))
+        .routes(routes!(new_ranges::search_next_record))
         .routes(routes!(ranges::show_range, ranges::prioritise_range))
         .routes(routes!(ranges::pause_range))
         .routes(routes!(ranges::resume_range))
         .routes(routes!(ranges::cancel_range))
+        .routes(routes!(holdings::list_blockers))
         .routes(routes!(units::list_units))
         .routes(routes!(units::show_unit))
         .routes(routes!(units::redo_unit))
         .routes(routes!(units::revoke_lease))
         .routes(routes!(volunteers::register, volunteers::list_volunteers))
         .routes(routes!(volunteers::show_me, volunteers::rename_me))
+        .routes(routes!(volunteers::name_computer))
         .routes(routes!(volunteers::rename_volunteer))
         .routes(routes!(volunteers::ban))
         .routes(routes!(volunteers::unban))
@@ -52,7 +60,7 @@ pub(crate) fn router(config: &Config) -> Router<App> {
         .routes(routes!(volunteers::untrust))
         .routes(routes!(volunteers::lift_doubt))
         .routes(routes!(volunteers::reset_key))
-        .routes(routes!(leases::lease))
+        .routes(routes!(leases::lease, holdings::list_leases))
         .routes(routes!(leases::heartbeat))
         .routes(routes!(leases::release))
         .routes(routes!(leases::submit))
@@ -60,5 +68,8 @@ pub(crate) fn router(config: &Config) -> Router<App> {
         .routes(routes!(operations::health))
         .routes(routes!(operations::metrics))
         .split_for_parts();
-    router.merge(docs::router(description, config))
+    let routes = strict::Routes::described_in(&serde_json::json!(description));
+    router
+        .route_layer(from_fn_with_state(routes, strict::refuse_what_would_be_ignored))
+        .merge(docs::router(description, config))
 }

@@ -27,6 +27,9 @@ pub(super) async fn health(State(app): State<App>) -> Result<&'static str> {
 #[utoipa::path(get, path = "/metrics", tag = "public",
     responses((status = OK, body = String, content_type = "application/openmetrics-text")))]
 pub(super) async fn metrics(State(app): State<App>) -> Result<impl IntoResponse> {
-    let text = app.metrics.render(&mut *app.store.read().await?, app.batches.waiting(), now()).await?;
+    let text = app
+        .metrics
+        .render(&mut *app.store.read().await?, app.batches.waiting(), app.config.at_work_since(now()))
+        .await?;
     Ok(([(header::CONTENT_TYPE, "application/openmetrics-text; version=1.0.0; charset=utf-8")], text))
 }

@@ -1,9 +1,7 @@
 //! Ranges: anyone may look, and the admin creates and steers them.
 
 use axum::extract::State;
-use axum::http::StatusCode;
-use serde::{Deserialize, Deserializer, Serialize};
-use serde_json::value::RawValue;
+use serde::{Deserialize, Serialize};
 use sqfgap_protocol::{Decimal, PlanName};
 use utoipa::ToSchema;
 
@@ -12,9 +10,9 @@ use crate::app::App;
 use crate::error::{Error, Result};
 use crate::http::extract::{Admin, Json, Path, Query};
 use crate::rules;
-use crate::rules::cutting::{self, RangeOptions, Shares};
+use crate::rules::cutting;
 use crate::store::ranges::{self, RangeState};
-use crate::time::{now, timestamp};
+use crate::time::timestamp;
 
 /// The integers `[from, to)`, to be searched for gaps of at least `min_length`.
 #[derive(Serialize, ToSchema)]
@@ -61,7 +59,7 @@ impl TryFrom<ranges::Range> for Range {
             unit_size: range.unit_size.into(),
             shares: range.in_shares.then_some(range.units),
             plan: range.plan()?.into(),
-            work: cutting::work(range.whole()?, range.plan()?, range.in_shares, range.unit_size),
+            work: cutting::work_of(&range)?,
             quorum: range.quorum,
             trusted_quorum: range.trusted_quorum,
             priority: range.priority,
@@ -95,78 +93,6 @@ pub(super) async fn list_ranges(State(app): State<App>, Query(paging): Query<Pag
     responses((status = OK, body = Range)))]
 pub(super) async fn show_range(State(app): State<App>, Path(id): Path<i64>) -> Result<Json<Range>> {
     Ok(Json(rules::ranges::find(&mut *app.store.read().await?, id).await?.try_into()?))
-}
-
-/// A range to search.
-#[derive(Deserialize, ToSchema)]
-#[serde(deny_unknown_fields)]
-#[schema(example = json!({"from": "1", "to": "1e19", "min_length": 17, "unit_size": "1e18"}))]
-pub(super) struct RangeRequest {
-    /// The first integer.
-    from: Decimal,
-    /// The first integer past the range, at most 10^25.
-    to: Decimal,
-    /// The shortest gap wanted. By default the greatest that yields some dozens of gaps a unit.
-    #[schema(value_type = Option<u32>, minimum = 1)]
-    min_length: Option<Decimal>,
-    /// The width of a unit, at most 2^62.
-    unit_size: Option<Decimal>,
-    /// Cut the range into this many shares of its tasks, and not into intervals. `"auto"` makes each about a core-hour.
-    #[serde(default, deserialize_with = "shares")]
-    #[schema(value_type = Option<SharesInJson>)]
-    shares: Option<Shares>,
-    /// Whether each unit needs a trusted volunteer in its quorum.
-    #[schema(default = false)]
-    trusted_quorum: Option<bool>,
-    /// How many volunteers must agree on a unit.
-    #[schema(minimum = 1, maximum = 10, default = 2)]
-    quorum: Option<u32>,
-    /// Ranges of higher priority are given out first.
-    #[schema(default = 0)]
-    priority: Option<i32>,
-}
-
-#[derive(ToSchema)]
-#[schema(as = Shares)]
-#[serde(untagged)]
-#[expect(dead_code, reason = "it only describes what `shares` reads")]
-enum SharesInJson {
-    Count(u32),
-    Word(String),
-}
-
-fn shares<'de, D: Deserializer<'de>>(deserializer: D) -> Result<Option<Shares>, D::Error> {
-    let Some(json) = Option::<Box<RawValue>>::deserialize(deserializer)? else { return Ok(None) };
-    match serde_json::from_str(json.get()) {
-        Ok(Decimal(count)) => Ok(Some(Shares::Count(count))),
-        Err(_) if json.get().eq_ignore_ascii_case("\"auto\"") => Ok(Some(Shares::Auto)),
-        Err(_) => Err(serde::de::Error::custom("expected a whole number, or \"auto\"")),
-    }
-}
-
-/// Create a range
-///
-/// One that overlaps a range that is not cancelled is refused with 409, unless its minimum length is lower.
-#[utoipa::path(post, path = "/api/v1/ranges", tag = "admin", security(("admin_token" = [])),
-    request_body = RangeRequest, responses((status = CREATED, body = Range)))]
-pub(super) async fn create_range(
-    State(app): State<App>,
-    _: Admin,
-    Json(request): Json<RangeRequest>,
-) -> Result<(StatusCode, Json<Range>)> {
-    let options = RangeOptions {
-        min_length: request.min_length.map(|length| length.0),
-        unit_size: request.unit_size.map(|size| size.0),
-        shares: request.shares,
-        quorum: request.quorum,
-        trusted_quorum: request.trusted_quorum.unwrap_or(false),
-        priority: request.priority.unwrap_or(0).into(),
-    };
-    let new = cutting::prepare(request.from.0, request.to.0, &options)?;
-    let mut tx = app.store.write().await?;
-    let range = rules::ranges::create(&mut tx, &new, now()).await?;
-    tx.commit().await?;
-    Ok((StatusCode::CREATED, Json(range.try_into()?)))
 }
 
 #[derive(Deserialize, ToSchema)]

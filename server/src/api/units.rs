@@ -11,12 +11,13 @@ use crate::error::{Error, Result};
 use crate::http::extract::{Admin, Json, Path, Query};
 use crate::rules::{self, settlement};
 use crate::store::Db;
-use crate::store::leases::{self, Lease, LeasePhase};
+use crate::store::leases::{self, LeasePhase, NamedLease};
 use crate::store::results::{self, CreditState, Evidence, ResultState, Standing, UnitResult};
 use crate::store::units::{self, UnitRow, UnitState};
+use crate::store::volunteers::{self, Volunteers};
 use crate::time::{now, timestamp};
 
-const LEASES_SHOWN: i64 = 100;
+pub(super) const LEASES_SHOWN: i64 = 100;
 
 /// A unit that has been cut from its range.
 #[derive(Serialize, ToSchema)]
@@ -68,10 +69,15 @@ impl From<UnitRow> for UnitSummary {
 }
 
 #[derive(Serialize, ToSchema)]
-struct LeaseSummary {
+pub(super) struct LeaseSummary {
     id: i64,
+    unit: i64,
     volunteer: i64,
+    volunteer_name: String,
     computer: i64,
+    computer_name: String,
+    /// When the computer was last heard from.
+    last_seen_at: String,
     state: LeasePhase,
     issued_at: String,
     expires_at: String,
@@ -81,12 +87,16 @@ struct LeaseSummary {
     progress: f64,
 }
 
-impl From<Lease> for LeaseSummary {
-    fn from(lease: Lease) -> Self {
+impl From<NamedLease> for LeaseSummary {
+    fn from(NamedLease { lease, volunteer, computer, last_seen_at }: NamedLease) -> Self {
         Self {
             id: lease.id,
+            unit: lease.unit_id,
             volunteer: lease.volunteer_id,
+            volunteer_name: volunteer,
             computer: lease.computer_id,
+            computer_name: computer,
+            last_seen_at: timestamp(last_seen_at),
             state: lease.phase,
             issued_at: timestamp(lease.issued_at),
             expires_at: timestamp(lease.expires_at),
@@ -100,6 +110,7 @@ impl From<Lease> for LeaseSummary {
 struct ResultSummary {
     lease: i64,
     volunteer: i64,
+    volunteer_name: String,
     submitted_at: String,
     client_version: String,
     engine: Option<String>,
@@ -118,9 +129,10 @@ struct ResultSummary {
     trace_fingerprint: Option<String>,
 }
 
-impl From<UnitResult> for ResultSummary {
-    fn from(result: UnitResult) -> Self {
+impl ResultSummary {
+    fn new(result: UnitResult, volunteers: &Volunteers) -> Self {
         Self {
+            volunteer_name: volunteers.get(&result.volunteer_id).map(|one| one.name.clone()).unwrap_or_default(),
             counts: result.counts(),
             evidence: result.evidence,
             trace_fingerprint: result.fingerprint,
@@ -214,9 +226,12 @@ async fn find(db: &mut Db, id: i64) -> Result<UnitRow> {
 }
 
 async fn history(db: &mut Db, id: i64) -> Result<Json<UnitHistory>> {
+    let results = results::of_units(db, &[id]).await?;
+    let volunteers =
+        volunteers::with_ids(db, &results.iter().map(|result| result.volunteer_id).collect::<Vec<_>>()).await?;
     Ok(Json(UnitHistory {
         unit: find(db, id).await?.into(),
         leases: leases::of_unit(db, id, LEASES_SHOWN).await?.into_iter().map(LeaseSummary::from).collect(),
-        results: results::of_units(db, &[id]).await?.into_iter().map(ResultSummary::from).collect(),
+        results: results.into_iter().map(|result| ResultSummary::new(result, &volunteers)).collect(),
     }))
 }

@@ -3,15 +3,15 @@
 use axum::Extension;
 use axum::extract::State;
 use serde::{Deserialize, Serialize};
-use sqfgap_protocol::{Credit, NameRequest, Volunteer};
+use sqfgap_protocol::{Computer, Credit, NameRequest, Volunteer};
 use utoipa::{IntoParams, ToSchema};
 
 use super::paging::Paging;
 use crate::app::App;
 use crate::error::{Error, Result};
-use crate::http::extract::{Admin, Caller, ClientAddress, Json, KeyHash, Path, Query, QueryNumber};
+use crate::http::extract::{Admin, Caller, ClientAddress, Json, KeyHash, OptionalJson, Path, Query, QueryNumber};
 use crate::rules::{identity, reputation};
-use crate::store::{Db, volunteers};
+use crate::store::{Db, computers, volunteers, work};
 use crate::time::{now, timestamp};
 
 /// A volunteer's page, relative to the server's base URL.
@@ -64,9 +64,31 @@ pub(super) async fn rename_me(
 ) -> Result<Json<Volunteer>> {
     let mut tx = app.store.write().await?;
     identity::readmit(&volunteer, volunteers::get(&mut tx, volunteer.id).await?.as_ref())?;
+    if identity::fold_name(&request.name) != identity::fold_name(&volunteer.name) {
+        identity::refuse_name_in_history(&mut tx, &request.name).await?;
+    }
     identity::rename(&mut tx, &mut volunteer, &request.name).await?;
     tx.commit().await?;
     Ok(own_view(&volunteer))
+}
+
+/// Name a computer
+///
+/// A request for a unit names it too. This is for a computer that has its units already.
+#[utoipa::path(post, path = "/api/v1/computers", tag = "volunteer", security(("volunteer_key" = [])),
+    request_body = Computer, responses((status = OK, body = Computer)))]
+pub(super) async fn name_computer(
+    State(app): State<App>,
+    Caller(volunteer): Caller,
+    Json(computer): Json<Computer>,
+) -> Result<Json<Computer>> {
+    let computer =
+        Computer::new(identity::checked_name("id", &computer.id)?, identity::checked_name("name", &computer.name)?);
+    let mut tx = app.store.write().await?;
+    identity::readmit(&volunteer, volunteers::get(&mut tx, volunteer.id).await?.as_ref())?;
+    computers::upsert(&mut tx, &[(volunteer.id, &computer)], now()).await?;
+    tx.commit().await?;
+    Ok(Json(computer))
 }
 
 /// A volunteer, as the admin sees them.
@@ -76,7 +98,11 @@ pub(super) struct Account {
     name: String,
     created_at: String,
     credit: Credit,
+    /// In hours of the reference core.
+    verified_work: f64,
+    pending_work: f64,
     banned: bool,
+    ban_reason: Option<String>,
     /// Whether they can fill the place that a range keeps for a trusted volunteer.
     trusted: bool,
     wrong_results: i64,
@@ -94,6 +120,9 @@ impl From<volunteers::Volunteer> for Account {
             trusted: volunteer.is_trusted,
             wrong_results: volunteer.wrong_results,
             on_probation: reputation::is_on_probation(&volunteer),
+            verified_work: work::hours(volunteer.verified_work),
+            pending_work: work::hours(volunteer.pending_work),
+            ban_reason: volunteer.ban_reason,
             name: volunteer.name,
         }
     }
@@ -111,6 +140,8 @@ pub(super) struct Accounts {
 pub(super) struct AccountFilter {
     /// Only the volunteer of this name.
     name: Option<String>,
+    /// Only those whose name holds this.
+    search: Option<String>,
     #[param(ignore)]
     cursor: Option<String>,
     #[param(ignore, value_type = Option<u32>)]
@@ -127,16 +158,18 @@ async fn find(db: &mut Db, id: i64) -> Result<volunteers::Volunteer> {
 pub(super) async fn list_volunteers(
     State(app): State<App>,
     _: Admin,
-    Query(AccountFilter { name, cursor, limit }): Query<AccountFilter>,
+    Query(AccountFilter { name, search, cursor, limit }): Query<AccountFilter>,
 ) -> Result<Json<Accounts>> {
     let paging = Paging { cursor, limit };
     let mut db = app.store.read().await?;
+    let part = search.map(|part| identity::checked_name("search", &part).map(identity::fold_name)).transpose()?;
     let mut found = match name {
+        Some(_) if part.is_some() => return Err(Error::invalid("give name or search, not both")),
         Some(name) => {
             let folded = identity::fold_name(identity::checked_name("name", &name)?);
             volunteers::named(&mut db, &folded).await?.into_iter().collect()
         }
-        None => volunteers::page(&mut db, paging.cursor()?.unwrap_or(0), paging.rows()?).await?,
+        None => volunteers::page(&mut db, part.as_deref(), paging.cursor()?.unwrap_or(0), paging.rows()?).await?,
     };
     let next = paging.next(&mut found, |volunteer| volunteer.id);
     Ok(Json(Accounts { volunteers: found.into_iter().map(Account::from).collect(), next }))
@@ -164,13 +197,30 @@ pub(super) async fn rename_volunteer(
     Ok(Json(volunteer.into()))
 }
 
+#[derive(Deserialize, ToSchema)]
+#[serde(deny_unknown_fields)]
+pub(super) struct Ban {
+    /// Shown to the admin and to the volunteer's client. One line, of at most 500 characters.
+    reason: Option<String>,
+}
+
 /// Ban a volunteer
 ///
 /// Their leases end, they leave the leaderboard, and their results stop counting, so those units go out again.
 #[utoipa::path(post, path = "/api/v1/volunteers/{id}/ban", tag = "admin", security(("admin_token" = [])),
-    params(("id" = i64, Path)), responses((status = OK, body = Account)))]
-pub(super) async fn ban(State(app): State<App>, _: Admin, Path(id): Path<i64>) -> Result<Json<Account>> {
-    change(&app, id, Change::Ban).await
+    params(("id" = i64, Path)), request_body = Option<Ban>, responses((status = OK, body = Account)))]
+pub(super) async fn ban(
+    State(app): State<App>,
+    _: Admin,
+    Path(id): Path<i64>,
+    OptionalJson(ban): OptionalJson<Ban>,
+) -> Result<Json<Account>> {
+    let reason =
+        ban.and_then(|ban| ban.reason).map(|reason| reason.trim().to_owned()).filter(|reason| !reason.is_empty());
+    if reason.as_ref().is_some_and(|reason| reason.chars().count() > 500 || reason.contains(char::is_control)) {
+        return Err(Error::invalid("reason: expected one line, of at most 500 characters"));
+    }
+    change(&app, id, Change::Ban(reason)).await
 }
 
 /// Lift a ban
@@ -210,7 +260,7 @@ pub(super) async fn lift_doubt(State(app): State<App>, _: Admin, Path(id): Path<
 }
 
 enum Change {
-    Ban,
+    Ban(Option<String>),
     Unban,
     Trust(bool),
     LiftDoubt,
@@ -220,7 +270,7 @@ async fn change(app: &App, id: i64, change: Change) -> Result<Json<Account>> {
     let mut tx = app.store.write().await?;
     let volunteer = find(&mut tx, id).await?;
     match change {
-        Change::Ban => reputation::ban(&mut tx, &volunteer, now()).await?,
+        Change::Ban(reason) => reputation::ban(&mut tx, &volunteer, reason.as_deref(), now()).await?,
         Change::Unban => reputation::unban(&mut tx, &volunteer).await?,
         Change::Trust(trusted) => reputation::set_trusted(&mut tx, &volunteer, trusted).await?,
         Change::LiftDoubt => reputation::lift_doubt(&mut tx, &volunteer).await?,

@@ -40,11 +40,15 @@ impl Metrics {
         self.latency.get_or_create(&[("route", route.to_owned())]).observe(took.as_secs_f64());
     }
 
-    pub(crate) async fn render(&self, db: &mut Db, waiting_requests: usize, now: Millis) -> Result<String> {
+    pub(crate) async fn render(&self, db: &mut Db, waiting_requests: usize, at_work_since: Millis) -> Result<String> {
         let verified_units = store::ranges::all(db).await?.iter().map(|range| range.units_verified).sum();
         let gauges = [
             ("active_leases", "Leases that are out", store::leases::count_active(db).await?),
-            ("active_computers", "Computers heard from lately", store::computers::count_active(db, now).await?),
+            (
+                "active_computers",
+                "Computers at work on a unit",
+                store::computers::count_at_work(db, at_work_since).await?,
+            ),
             ("waiting_requests", "Clients' requests that wait for the database", waiting_requests as i64),
             ("unchecked_results", "Results that wait for the validator", store::results::count_unchecked(db).await?),
             ("wrong_results", "Results found wrong", store::volunteers::wrong_results(db).await?),

@@ -2,7 +2,7 @@
 
 use std::fs;
 use std::io::{self, Write};
-use std::path::Path;
+use std::path::{Path, PathBuf};
 
 use anyhow::{Context, bail};
 
@@ -19,12 +19,32 @@ pub(crate) fn resolve(config: &Config) -> anyhow::Result<String> {
         }
         return Ok(token.to_owned());
     }
-    let path = config.database.sqlite_path().unwrap_or(Path::new("sqfgap")).with_added_extension("admin-token");
-    let path = std::path::absolute(path)?;
+    let path = file(config)?;
     let token = read_or_create(&path)
         .with_context(|| format!("SQFGAP_ADMIN_TOKEN is not set, and no token can be kept in {}", path.display()))?;
     tracing::info!("the admin token is in {}", path.display());
     Ok(token)
+}
+
+/// The token of a server with the same settings.
+pub(crate) fn find(config: &Config) -> anyhow::Result<String> {
+    if let Some(token) = &config.admin_token {
+        return Ok(token.trim().to_owned());
+    }
+    let path = file(config)?;
+    fs::read_to_string(&path).map(|token| token.trim().to_owned()).with_context(|| {
+        format!(
+            "no admin token was found: set SQFGAP_ADMIN_TOKEN, run this in the server's folder, or give the server's \
+             --database. Tried {}",
+            path.display()
+        )
+    })
+}
+
+fn file(config: &Config) -> io::Result<PathBuf> {
+    std::path::absolute(
+        config.database.sqlite_path().unwrap_or(Path::new("sqfgap")).with_added_extension("admin-token"),
+    )
 }
 
 fn read_or_create(path: &Path) -> io::Result<String> {

@@ -1,5 +1,6 @@
 //! The command line.
 
+mod admin;
 mod admin_token;
 mod serve;
 
@@ -32,6 +33,11 @@ enum Command {
     Backup { file: PathBuf },
     /// Check and load the published history: the paper's tables, and this project's own results
     ImportHistory,
+    /// Look at a running server, and steer it
+    #[command(
+        after_help = "It finds the server as the server does: by --listen, and by SQFGAP_ADMIN_TOKEN or the token's file beside --database."
+    )]
+    Admin(Box<admin::Admin>),
 }
 
 /// Runs the program with the arguments and environment of the process.
@@ -60,14 +66,19 @@ pub fn run() -> ExitCode {
 }
 
 async fn execute(Cli { mut config, command }: Cli) -> anyhow::Result<()> {
+    config.admin_token = std::env::var("SQFGAP_ADMIN_TOKEN").ok().filter(|token| !token.trim().is_empty());
     match command {
-        Some(Command::Backup { file }) => store::back_up(&config.database, &file).await,
+        Some(Command::Admin(admin)) => admin.run(&config).await,
+        Some(Command::Backup { file }) => {
+            store::back_up(&config.database, &file).await?;
+            println!("Copied {} to {}.", config.database.in_full(), file.display());
+            Ok(())
+        }
         Some(Command::ImportHistory) => {
             println!("{}", import_history(&config.database).await?);
             Ok(())
         }
         None => {
-            config.admin_token = std::env::var("SQFGAP_ADMIN_TOKEN").ok().filter(|token| !token.trim().is_empty());
             let stop = stop_signal()?;
             let server = Server::start(config).await?;
             stop.await;

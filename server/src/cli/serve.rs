@@ -1,6 +1,7 @@
 //! Starts and stops everything.
 
 use std::io;
+use std::net::SocketAddr;
 use std::time::Duration;
 
 use anyhow::anyhow;
@@ -12,8 +13,8 @@ use tokio_util::task::TaskTracker;
 use super::admin_token;
 use crate::app::{App, AppState};
 use crate::config::Config;
-use crate::store::Store;
-use crate::{api, http, site, workers};
+use crate::store::{Store, ranges, results};
+use crate::{api, http, rules, site, workers};
 
 /// How long requests in flight get to finish. Container engines kill after ten seconds.
 const GRACE: Duration = Duration::from_secs(5);
@@ -32,12 +33,17 @@ impl Server {
         })?;
         let address = listener.local_addr()?;
         let store = Store::open(&config.database).await?;
+        add_missing_work(&store).await?;
+        let is_fresh = ranges::page(&mut *store.read().await?, 0, 1).await?.is_empty();
         let admin_token = admin_token::resolve(&config)?;
         let app = AppState::start(config, store, &admin_token);
         let tasks = TaskTracker::new();
         workers::spawn(&app, &tasks);
         tasks.spawn(http::listener::serve(listener, router(&app), app.stopping.clone(), tasks.clone()));
         tracing::info!("listening on http://{address} with the database {}", app.config.database);
+        if is_fresh {
+            say_how_to_begin(&app.config, address);
+        }
         Ok(Self { app, tasks })
     }
 
@@ -58,4 +64,22 @@ impl Server {
 fn router(app: &App) -> Router {
     let routes = http::guard::guarded(api::router(&app.config).merge(site::router()), app);
     http::guard::under_base_path(routes.layer(from_fn(site::finish_page)).with_state(app.clone()), app)
+}
+
+async fn add_missing_work(store: &Store) -> anyhow::Result<()> {
+    while !results::units_without_work(&mut *store.read().await?, 1).await?.is_empty() {
+        let mut tx = store.write().await?;
+        rules::credit::add_missing_work(&mut tx).await?;
+        tx.commit().await?;
+    }
+    Ok(())
+}
+
+fn say_how_to_begin(config: &Config, address: SocketAddr) {
+    let is_default = address.port() == 8080 && config.database.to_string() == "sqlite://sqfgap.db";
+    let settings = if is_default { "" } else { ", with this server's --listen and --database" };
+    tracing::info!(
+        "there is no range to search yet. In another terminal{settings}, load what is known with `sqfgap-server \
+         import-history`, and start on the next record with `sqfgap-server admin ranges next`"
+    );
 }

@@ -1,7 +1,7 @@
 //! The records as b-files for the OEIS. Each ends before its first term that is neither proven nor published.
 
 use crate::error::Result;
-use crate::rules::records::{self, RecordStatus};
+use crate::rules::records;
 use crate::store::Db;
 use crate::store::coverage::{Frontiers, Level};
 
@@ -15,9 +15,9 @@ struct Known {
 
 async fn known(db: &mut Db) -> Result<Vec<Known>> {
     let known = |record: records::Record| Known {
-        length: record.first.length,
-        start: record.first.start,
-        is_settled: record.status != RecordStatus::UpperBound,
+        length: record.first.gap.length,
+        start: record.first.gap.start,
+        is_settled: record.is_settled(),
     };
     Ok(records::records(db).await?.into_iter().map(known).collect())
 }

@@ -10,10 +10,10 @@ use sqfgap_protocol::Decimal;
 
 use super::{body, needs_apostrophe, pages};
 use crate::error::{Error, Result};
+use crate::rules::finders::{self, Find};
 use crate::store::completed_ranges::{self, CompletedRange, Whose};
 use crate::store::imported_ranges::{ImportedRange, Source};
 use crate::store::{Store, gaps};
-use crate::time;
 
 const PAGE: usize = 1000;
 
@@ -103,19 +103,17 @@ fn text_cell(text: &str) -> Result<String> {
 }
 
 pub(crate) fn gaps(store: Store, interval: Range<u128>, lengths: RangeInclusive<u32>, format: Format) -> Body {
-    let row = |gap: gaps::FoundGap| GapRow {
-        start: Decimal(gap.start),
-        length: gap.length,
-        found_by: gap.found_by,
-        found: gap.found_at.map(|found| time::day(found).to_string()),
+    let row = |Find { gap, finder, .. }| {
+        let (found_by, found) = finder.map(|finder| (finder.name, finder.date)).unzip();
+        GapRow { start: Decimal(gap.start), length: gap.length, found_by, found: found.flatten() }
     };
     let rows = pages(interval.start, move |from| {
         let (store, lengths) = (store.clone(), lengths.clone());
         async move {
-            let mut gaps =
-                gaps::page(&mut *store.read().await?, (from, interval.end), lengths, PAGE as i64 + 1).await?;
+            let db = &mut *store.read().await?;
+            let mut gaps = gaps::page(db, (from, interval.end), lengths, PAGE as i64 + 1).await?;
             let next = gaps.drain(gaps.len().min(PAGE)..).next().map(|gap| gap.start);
-            Ok((gaps.into_iter().map(row).collect(), next))
+            Ok((finders::of_each(db, gaps).await?.into_iter().map(row).collect(), next))
         }
     });
     table(rows, format)

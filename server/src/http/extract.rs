@@ -1,5 +1,6 @@
 //! Extractors whose refusals have the API's error shape.
 
+use std::convert::Infallible;
 use std::net::IpAddr;
 use std::time::Duration;
 
@@ -7,7 +8,7 @@ use axum::extract::{FromRequest, FromRequestParts, Request};
 use axum::http::header;
 use axum::http::request::Parts;
 use axum::response::{IntoResponse, Response};
-use futures_util::StreamExt;
+use futures_util::{StreamExt, stream};
 use serde::de::DeserializeOwned;
 use serde::{Deserialize, Deserializer, Serialize};
 use sqfgap_protocol::ErrorCode;
@@ -16,6 +17,7 @@ use tokio::sync::OwnedSemaphorePermit;
 use crate::app::App;
 use crate::app::limits::MAX_UPLOAD_BYTES;
 use crate::error::{Error, Result};
+use crate::import::table;
 use crate::rules::identity;
 use crate::store::volunteers::Volunteer;
 
@@ -147,6 +149,18 @@ impl<T: DeserializeOwned> FromRequest<App> for Json<T> {
     }
 }
 
+/// The same, where the body may be left out.
+pub(crate) struct OptionalJson<T>(pub(crate) Option<T>);
+
+impl<T: DeserializeOwned> FromRequest<App> for OptionalJson<T> {
+    type Rejection = Error;
+
+    async fn from_request(request: Request, app: &App) -> Result<Self> {
+        let mut upload = Upload::read(request, app, MAX_JSON_BYTES).await?;
+        if upload.bytes.trim_ascii().is_empty() { Ok(Self(None)) } else { upload.take_json().map(Self) }
+    }
+}
+
 impl<T: Serialize> IntoResponse for Json<T> {
     fn into_response(self) -> Response {
         axum::Json(self.0).into_response()
@@ -167,6 +181,8 @@ impl Upload {
         if declared.is_some_and(|length: u64| length > limit as u64) {
             return Err(too_large());
         }
+        let kind = request.headers().get(header::CONTENT_TYPE).and_then(|value| value.to_str().ok());
+        let boundary = kind.and_then(|kind| multer::parse_boundary(kind).ok());
         let mut upload = Self { bytes: Vec::new(), share: Vec::new() };
         let mut chunks = request.into_body().into_data_stream();
         // The request may be sound, so a client must send it again.
@@ -182,13 +198,21 @@ impl Upload {
                 upload.share.push(block.map_err(|_| Error::unavailable("the server is busy with other uploads"))?);
             }
         }
+        if let Some(boundary) = boundary {
+            upload.bytes = only_part(std::mem::take(&mut upload.bytes), boundary).await?;
+        }
         Ok(upload)
     }
 
     /// Frees the bytes. What they are parsed into takes over their share.
     pub(crate) fn take_json<T: DeserializeOwned>(&mut self) -> Result<T> {
         let bytes = std::mem::take(&mut self.bytes);
-        let mut deserializer = serde_json::Deserializer::from_slice(&bytes);
+        // Windows saves and sends JSON with a byte-order mark, in UTF-16, or in its code page.
+        let text = match str::from_utf8(&bytes) {
+            Ok(text) if !text.starts_with('\u{feff}') && !text.contains('\0') => text.into(),
+            _ => table::decode(&bytes)?.0,
+        };
+        let mut deserializer = serde_json::Deserializer::from_str(&text);
         let not_json = |error| Error::invalid(format!("the body is not JSON: {error}"));
         let value = serde_path_to_error::deserialize(&mut deserializer).map_err(|error| {
             if error.inner().is_data() { Error::invalid(error) } else { not_json(error.into_inner()) }
@@ -203,5 +227,17 @@ impl FromRequest<App> for Upload {
 
     async fn from_request(request: Request, app: &App) -> Result<Self> {
         Self::read(request, app, MAX_UPLOAD_BYTES).await
+    }
+}
+
+/// The file of a form, as `curl -F file=@…` sends it.
+async fn only_part(body: Vec<u8>, boundary: String) -> Result<Vec<u8>> {
+    let malformed = |error| Error::invalid(format!("the form cannot be read: {error}"));
+    let mut form = multer::Multipart::new(stream::iter([Ok::<_, Infallible>(body)]), boundary);
+    let first = form.next_field().await.map_err(malformed)?.ok_or_else(|| Error::invalid("the form holds no file"))?;
+    let file = first.bytes().await.map_err(malformed)?;
+    match form.next_field().await.map_err(malformed)? {
+        None => Ok(file.into()),
+        Some(_) => Err(Error::invalid("the form must hold one file and nothing else: put any options in the URL")),
     }
 }

@@ -3,10 +3,10 @@
 use sqfgap_core::published::{self, WONG_CREDIT};
 
 use super::contents::{Import, interval};
-use super::units::{self, PROJECT_CREDIT};
+use super::units;
 use crate::app::certificate;
 use crate::error::Result;
-use crate::rules::history::PROJECT_UNITS;
+use crate::rules::history::{PAPER_LISTS_CREDIT, PROJECT_CREDIT, PROJECT_UNITS};
 use crate::store::gap_credits::{self, CreditKind, GapCredit};
 use crate::store::imported_ranges::{ImportedRange, Source};
 use crate::store::imports::ImportKind;
@@ -18,8 +18,10 @@ pub(crate) async fn import_history(database: &Database) -> anyhow::Result<String
     let added = load(&store).await;
     store.close().await;
     Ok(match added? {
-        (0, 0) => "Checked every gap. The history was there already.".to_owned(),
-        (ranges, gaps) => format!("Checked every gap, and added {ranges} ranges and {gaps} gaps."),
+        (0, 0) => format!("Checked every gap. The history was there already, in {}.", database.in_full()),
+        (ranges, gaps) => {
+            format!("Checked every gap, and added {ranges} ranges and {gaps} gaps to {}.", database.in_full())
+        }
     })
 }
 
@@ -45,7 +47,7 @@ fn paper() -> Import {
     let firsts = firsts.map(|row| (vec![row.gap], credit(CreditKind::First, row.reported_by, row.found)));
     let bounds = published::wong_bounds().into_iter();
     let bounds = bounds.map(|row| (vec![row.gap], credit(CreditKind::Bound, WONG_CREDIT, Some(row.found))));
-    let lists = published::gap_lists().map(|list| (list.gaps, credit(CreditKind::Listed, "L. Marmet et al.", None)));
+    let lists = published::gap_lists().map(|list| (list.gaps, credit(CreditKind::Listed, PAPER_LISTS_CREDIT, None)));
     let range = |row: published::CompletedRange| ImportedRange {
         unit: interval(row.range),
         volunteer: row.volunteer.to_owned(),
@@ -53,6 +55,7 @@ fn paper() -> Import {
         completed: row.completed.parse().ok(),
         is_verified: true,
         line: None,
+        searches: Vec::new(),
     };
     let ranges = published::completed_ranges().into_iter().map(range).collect();
     Import::new(Source::Paper, ImportKind::History, ranges, firsts.chain(bounds).chain(lists).collect())

@@ -4,5 +4,5 @@ pub(crate) mod contents;
 pub(crate) mod dates;
 pub(crate) mod history;
 pub(crate) mod sheet;
-mod table;
+pub(crate) mod table;
 pub(crate) mod units;

@@ -157,7 +157,7 @@ impl RowReader {
         }
         if !seen.contains(&Column::MinLength) && options.min_length.is_none() {
             return Err(Error::invalid(
-                "the minimum length is missing: add a min_length column, or ?min_length= to the URL",
+                "the minimum length is missing: add a min_length column, ?min_length= to the URL, or --min-length",
             ));
         }
         Ok(Self { columns, options, shown_order: None, today })
@@ -195,13 +195,14 @@ impl RowReader {
             // A server exports its own ranges whether they are verified or not.
             is_verified: !self.text(row, Column::Source).eq_ignore_ascii_case(Source::key(None)),
             line: None,
+            searches: Vec::new(),
         })
     }
 
     fn date(&self, text: &str) -> Result<Date, String> {
         match (dates::parse(text, self.options.date_order, self.today), self.shown_order) {
             (Err(error @ DateError::Ambiguous(..)), None) => {
-                Err(format!("{error}, or add date_order=dmy or date_order=mdy to the URL"))
+                Err(format!("{error}, or say date_order=dmy or date_order=mdy, in the URL or with --date-order"))
             }
             (Err(DateError::Ambiguous(..)), order) => dates::parse(text, order, self.today).map_err(|e| e.to_string()),
             (date, _) => date.map_err(|error| error.to_string()),
@@ -260,6 +261,7 @@ mod tests {
             completed: Some(completed),
             is_verified: true,
             line: None,
+            searches: Vec::new(),
         };
         let expected = [
             row("Zoë", "Gus's beast", 150_000_000_000_000, (1 << 53) + 1, date(1999, 12, 20)),

@@ -48,7 +48,7 @@ pub(super) fn read(bytes: &[u8], is_header: impl Fn(&[String]) -> bool) -> Resul
 }
 
 /// The text, and whether its code page was guessed.
-pub(super) fn decode(bytes: &[u8]) -> Result<(Cow<'_, str>, bool)> {
+pub(crate) fn decode(bytes: &[u8]) -> Result<(Cow<'_, str>, bool)> {
     if bytes.starts_with(b"PK\x03\x04") || bytes.starts_with(b"\xd0\xcf\x11\xe0") {
         return Err(Error::invalid("the file is a workbook or an archive: save the sheet as CSV"));
     }

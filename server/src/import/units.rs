@@ -11,13 +11,12 @@ use super::contents::{Import, interval};
 use super::table::{self, quoted};
 use crate::error::{Error, Result};
 use crate::export::units::{INTERVAL_FORMAT, SHARE_FORMAT, UNVERIFIED_INTERVAL_FORMAT, UnitLine};
+use crate::rules::basis::engine_of;
 use crate::rules::check;
+use crate::rules::history::PROJECT_CREDIT;
 use crate::store::gap_credits::{CreditKind, GapCredit};
 use crate::store::imported_ranges::{ImportedRange, Source};
 use crate::store::imports::ImportKind;
-
-/// Whom the gaps of [`Source::Project`] are credited to.
-pub(crate) const PROJECT_CREDIT: &str = "the sqfgap project";
 
 const MAX_UNITS: usize = 10_000;
 
@@ -70,6 +69,7 @@ fn unit(line: &str) -> Result<(ImportedRange, Vec<Gap>), Box<dyn std::error::Err
         computer: check_name(&search.computer)?.to_owned(),
         completed: Some(search.date.parse().map_err(|_| format!("{} is not a date", quoted(&search.date)))?),
         is_verified: is_verified(&line),
+        searches: line.searches.iter().map(|one| (one.volunteer.clone(), engine_of(one.engine.as_deref()))).collect(),
         line: Some(serde_json::to_string(&line)?),
     };
     Ok((imported, gaps))

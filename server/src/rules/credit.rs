@@ -1,27 +1,31 @@
 //! The one place where a volunteer's credit changes.
 
-use super::reputation;
 use crate::error::{Error, Result};
-use crate::store::results::{CreditChange, CreditState};
+use crate::store::results::{self, CreditChange, CreditState, EARNED};
 use crate::store::volunteers::{self, Volunteer, Volunteers};
-use crate::store::{Db, completed_ranges, hourly_work, recent_credit};
+use crate::store::{Db, completed_ranges, hourly_work, recent_credit, units, work};
+
+/// What a volunteer's page shows as pending.
+const PENDING: &[CreditState] = &[CreditState::Claimed, CreditState::Pending];
+const VERIFIED: &[CreditState] = &[CreditState::Verified];
+const RESULTS_PER_TURN: i64 = 2000;
 
 /// `volunteers` holds everyone concerned, as they are stored, and is kept so.
 pub(super) async fn change(db: &mut Db, volunteers: &mut Volunteers, changes: &[CreditChange]) -> Result<()> {
     for change in changes {
-        let &CreditChange { volunteer_id, unit, old, new, .. } = change;
-        let volunteer = volunteers.get_mut(&volunteer_id).ok_or_else(|| Error::missing("volunteer", volunteer_id))?;
-        if let Some(total) = total_of(volunteer, old) {
-            *total -= unit.slice().width();
-            volunteer.units -= 1;
-        }
-        if let Some(total) = total_of(volunteer, new) {
-            *total += unit.slice().width();
-            volunteer.units += 1;
-        }
-        if change.earned() > 0 {
-            volunteer.clean_streak += 1;
-            volunteer.clean_work = volunteer.clean_work.saturating_add(reputation::microseconds(&unit));
+        let id = change.volunteer_id;
+        let volunteer = volunteers.get_mut(&id).ok_or_else(|| Error::missing("volunteer", id))?;
+        let (verified, pending) = (change.gain(VERIFIED), change.gain(PENDING));
+        volunteer.verified = volunteer.verified.saturating_add_signed(verified.0);
+        volunteer.pending = volunteer.pending.saturating_add_signed(pending.0);
+        volunteer.verified_work += verified.1;
+        volunteer.pending_work += pending.1;
+        if change.unit.is_some() {
+            volunteer.units += change.direction(VERIFIED) + change.direction(PENDING);
+            if change.direction(EARNED) > 0 {
+                volunteer.clean_streak += 1;
+                volunteer.clean_work += change.work;
+            }
         }
     }
     let is_changed = |volunteer: &&Volunteer| changes.iter().any(|change| change.volunteer_id == volunteer.id);
@@ -32,10 +36,20 @@ pub(super) async fn change(db: &mut Db, volunteers: &mut Volunteers, changes: &[
     Ok(completed_ranges::change(db, changes).await?)
 }
 
-fn total_of(volunteer: &mut Volunteer, credit: CreditState) -> Option<&mut u128> {
-    match credit {
-        CreditState::None => None,
-        CreditState::Claimed | CreditState::Pending => Some(&mut volunteer.pending),
-        CreditState::Verified => Some(&mut volunteer.verified),
+/// Gives their work to some of the results that an earlier release stored.
+pub(crate) async fn add_missing_work(db: &mut Db) -> Result<()> {
+    let unit_ids = results::units_without_work(db, RESULTS_PER_TURN).await?;
+    let (rows, results) = (units::with_ids(db, &unit_ids).await?, results::of_units(db, &unit_ids).await?);
+    let (mut works, mut changes) = (Vec::new(), Vec::new());
+    for result in results.iter().filter(|result| result.work.is_none()) {
+        let work = rows.get(&result.unit_id).map_or(1, |row| work::of(&row.unit));
+        let (volunteer_id, computer_id, submitted_at) = (result.volunteer_id, result.computer_id, result.submitted_at);
+        let (old, new) = (CreditState::None, result.credit);
+        works.push((result.id, work));
+        changes.push(CreditChange { volunteer_id, computer_id, submitted_at, unit: None, work, old, new });
     }
+    results::set_work(db, &works).await?;
+    let mut volunteers =
+        volunteers::with_ids(db, &changes.iter().map(|change| change.volunteer_id).collect::<Vec<_>>()).await?;
+    change(db, &mut volunteers, &changes).await
 }

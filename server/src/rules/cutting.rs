@@ -16,8 +16,10 @@ const MAX_GAPS_PER_UNIT: f64 = MAX_GAPS_PER_RESULT as f64 / 2.0;
 const MAX_GAPS_UNASKED: f64 = 1e9;
 /// Below 2^53, so that numbers of units are exact in JSON.
 const MAX_UNITS: u128 = 10u128.pow(15);
-const DEFAULT_QUORUM: u32 = 2;
+pub(super) const DEFAULT_QUORUM: u32 = 2;
 const MAX_QUORUM: u32 = 10;
+const FAR_CHEAPER: f64 = 2.5;
+const WORTH_A_WARNING_HOURS: f64 = 1.0;
 
 /// How many shares a range is cut into.
 #[derive(Clone, Copy)]
@@ -28,7 +30,7 @@ pub(crate) enum Shares {
 }
 
 /// What the admin has asked for.
-#[derive(Default)]
+#[derive(Clone, Copy, Default)]
 pub(crate) struct RangeOptions {
     pub(crate) min_length: Option<u128>,
     pub(crate) unit_size: Option<u128>,
@@ -150,10 +152,42 @@ pub(super) fn next_unit(range: &Range) -> Result<Option<Unit>> {
     Unit::new(interval, None, plan).map(Some).map_err(Error::internal)
 }
 
-/// The work of searching all of a range once, as it is cut, in hours of the reference core.
-pub(crate) fn work(whole: SearchRange, plan: Plan, in_shares: bool, unit_size: u128) -> f64 {
-    let piece = if in_shares { whole } else { middle_interval(whole, unit_size) };
+/// The work of searching all of a range once, in hours of the reference core. Shares have no `unit_size`.
+fn work(whole: SearchRange, plan: Plan, unit_size: Option<u128>) -> f64 {
+    let piece = unit_size.map_or(whole, |size| middle_interval(whole, size));
     Unit::new(piece, None, plan).map_or(0.0, |unit| unit.work() * whole.width() as f64 / piece.width() as f64)
+}
+
+pub(crate) fn work_of(range: &Range) -> Result<f64> {
+    Ok(work(range.whole()?, range.plan()?, (!range.in_shares).then_some(range.unit_size)))
+}
+
+pub(crate) fn work_of_new(new: &NewRange) -> f64 {
+    work(new.range, new.plan, (!new.in_shares).then_some(new.unit_size))
+}
+
+/// That of a search in one piece.
+pub(super) fn least_work(whole: SearchRange) -> f64 {
+    work(whole, Plan::cheapest(whole), None)
+}
+
+/// Says so if another cut of the range would be far cheaper.
+pub(crate) fn warning(new: &NewRange, asked: &RangeOptions) -> Option<String> {
+    let (hours, length) = (work_of_new(new), Some(new.range.min_length().into()));
+    let others = [(Some(Shares::Auto), length), (None, length), (Some(Shares::Auto), asked.min_length)];
+    let others = others.into_iter().filter_map(|(shares, min_length)| {
+        prepare(new.range.from(), new.range.to(), &RangeOptions { shares, min_length, ..RangeOptions::default() }).ok()
+    });
+    let other = others.min_by(|left, right| work_of_new(left).total_cmp(&work_of_new(right)))?;
+    let times = hours / work_of_new(&other);
+    let cut = if other.in_shares { "With shares set to auto" } else { "Without a unit size" };
+    (hours > WORTH_A_WARNING_HOURS && times > FAR_CHEAPER).then(|| {
+        format!(
+            "this cut takes {hours:.1} core-hours. {cut} and a minimum length of {}, it would take {:.1}: {times:.0} times less",
+            other.range.min_length(),
+            work_of_new(&other)
+        )
+    })
 }
 
 /// An interval of the usual size that stands for all of them.

@@ -1,5 +1,6 @@
-//! The gaps that come with the program. Anyone can copy them, whether or not this server has imported them.
+//! The gaps and names that come with the program. They are public whether or not this server has imported them.
 
+use std::collections::BTreeSet;
 use std::sync::LazyLock;
 
 use serde::Deserialize;
@@ -11,6 +12,17 @@ use sqfgap_protocol::ReportedGap;
 pub(crate) const PROJECT_UNITS: &str = include_str!("../../../data/units.jsonl");
 #[cfg(packaged)]
 pub(crate) const PROJECT_UNITS: &str = include_str!("../../units.jsonl");
+
+/// Whom this project's own gaps are credited to.
+pub(crate) const PROJECT_CREDIT: &str = "the sqfgap project";
+/// Whom the paper's lists of gaps are credited to.
+pub(crate) const PAPER_LISTS_CREDIT: &str = "L. Marmet et al.";
+
+pub(super) static NAMES: LazyLock<BTreeSet<&str>> = LazyLock::new(|| {
+    let searchers = published::completed_ranges().into_iter().map(|range| range.volunteer);
+    let finders = published::first_occurrences().into_iter().map(|first| first.reported_by);
+    searchers.chain(finders).chain([published::WONG_CREDIT, PAPER_LISTS_CREDIT, PROJECT_CREDIT]).collect()
+});
 
 /// Ascending.
 static GAPS: LazyLock<Vec<Gap>> = LazyLock::new(|| {

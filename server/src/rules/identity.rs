@@ -5,9 +5,10 @@ use sqfgap_protocol::{ErrorCode, check_name};
 use subtle::ConstantTimeEq;
 use unicode_normalization::UnicodeNormalization;
 
+use super::history;
 use crate::error::{Error, Result};
-use crate::store::Db;
 use crate::store::volunteers::{self, Volunteer};
+use crate::store::{Db, gap_credits, imported_people};
 use crate::time::Millis;
 
 pub(crate) fn random_secret() -> String {
@@ -56,7 +57,10 @@ pub(crate) fn readmit<'a>(caller: &Volunteer, current: Option<&'a Volunteer>) ->
 
 fn refuse_if_banned(volunteer: &Volunteer) -> Result<()> {
     match volunteer.is_banned() {
-        true => Err(Error::new(ErrorCode::Banned, "this volunteer is banned; ask the server's admin why")),
+        true => Err(match &volunteer.ban_reason {
+            Some(reason) => Error::new(ErrorCode::Banned, format!("this volunteer is banned: {reason}")),
+            None => Error::new(ErrorCode::Banned, "this volunteer is banned; ask the server's admin why"),
+        }),
         false => Ok(()),
     }
 }
@@ -64,6 +68,7 @@ fn refuse_if_banned(volunteer: &Volunteer) -> Result<()> {
 /// Registers a key that has no owner.
 pub(crate) async fn register(db: &mut Db, key_hash: &str, name: &str, now: Millis) -> Result<Volunteer> {
     let (name, folded) = free_name(db, name, None).await?;
+    refuse_name_in_history(db, name).await?;
     Ok(volunteers::insert(db, name, &folded, key_hash, now).await?)
 }
 
@@ -72,6 +77,25 @@ pub(crate) async fn rename(db: &mut Db, volunteer: &mut Volunteer, name: &str) -
     volunteers::set_name(db, volunteer.id, name, &folded).await?;
     volunteer.name = name.to_owned();
     Ok(())
+}
+
+/// Nobody may pass for someone in the history. The admin can give such a name to its true owner.
+pub(crate) async fn refuse_name_in_history(db: &mut Db, name: &str) -> Result<()> {
+    // Or "L Marmet" would pass for "L. Marmet".
+    let letters = |name: &str| fold_name(name).replace(|c: char| !c.is_alphanumeric(), "");
+    let mut names = gap_credits::finders(db).await?;
+    names.extend(imported_people::all(db).await?.into_iter().map(|person| person.name));
+    let (wanted, folded) = (letters(name), fold_name(name));
+    let is_like = |other: &&str| if wanted.is_empty() { fold_name(other) == folded } else { letters(other) == wanted };
+    match history::NAMES.iter().copied().chain(names.iter().map(String::as_str)).find(is_like) {
+        None => Ok(()),
+        Some(other) => Err(Error::new(
+            ErrorCode::NameTaken,
+            format!(
+                "\"{other}\" is named in the history: choose another name, or, if that is you, ask the admin for it"
+            ),
+        )),
+    }
 }
 
 async fn free_name<'a>(db: &mut Db, name: &'a str, own_id: Option<i64>) -> Result<(&'a str, String)> {

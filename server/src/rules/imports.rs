@@ -1,27 +1,36 @@
 //! What the imported ranges cover. It is derived afresh from all of them whenever one comes, goes or is refuted.
 
-use std::collections::{HashMap, HashSet};
+use std::collections::{BTreeMap, HashMap};
 
-use sqfgap_core::Gap;
+use sqfgap_core::{Gap, SearchRange};
 
 use crate::error::{Error, Result};
 use crate::store::coverage::{self, Level};
+use crate::store::imported_ranges::{self, ImportedUnit};
 use crate::store::imports::{self, ImportRow};
-use crate::store::{Db, imported_people, imported_ranges};
+use crate::store::{Db, imported_people};
 
+/// What the imported ranges cover, each span with the ranges that make it up.
+///
 /// A range covers if it is verified and not refuted, and a share only along with all the others of its range.
+pub(super) fn covering(all: &[ImportedUnit]) -> Vec<(SearchRange, Vec<&ImportedUnit>)> {
+    let (mut covering, mut shares) = (Vec::new(), HashMap::<_, BTreeMap<_, _>>::new());
+    for one in all.iter().filter(|one| one.is_verified && !one.is_refuted) {
+        match one.unit.share() {
+            None => covering.push((one.unit.range(), vec![one])),
+            Some(share) => {
+                _ = shares.entry((one.unit.range(), one.unit.plan(), share.count())).or_default().insert(share, one)
+            }
+        }
+    }
+    let whole = shares.into_iter().filter(|((.., count), present)| present.len() == *count as usize);
+    covering.extend(whole.map(|((range, ..), present)| (range, present.into_values().collect())));
+    covering
+}
+
 pub(crate) async fn derive_coverage(db: &mut Db) -> Result<()> {
     let all = imported_ranges::reaching(db, 0, u128::MAX).await?;
-    let mut parts = HashMap::<_, HashSet<_>>::new();
-    for unit in all.iter().filter(|one| one.is_verified && !one.is_refuted).map(|one| one.unit) {
-        let count = unit.share().map_or(1, |share| share.count());
-        parts
-            .entry((unit.range(), unit.plan(), count))
-            .or_default()
-            .insert(unit.share().map_or(1, |share| share.index()));
-    }
-    let whole = parts.iter().filter(|((.., count), present)| present.len() == *count as usize);
-    let covered: Vec<_> = whole.map(|((range, ..), _)| *range).collect();
+    let covered: Vec<_> = covering(&all).into_iter().map(|(range, _)| range).collect();
     coverage::replace(db, Level::Published, covered.into_iter()).await?;
     Ok(imported_people::replace(db, &all).await?)
 }

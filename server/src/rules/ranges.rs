@@ -8,7 +8,7 @@ use crate::store::ranges::{self, NewRange, Range, RangeState};
 use crate::store::{Db, leases, share_gaps, units};
 use crate::time::Millis;
 
-pub(crate) async fn create(db: &mut Db, new: &NewRange, now: Millis) -> Result<Range> {
+pub(crate) async fn refuse_overlap(db: &mut Db, new: &NewRange) -> Result<()> {
     let others = ranges::overlapping(db, new.range.from(), new.range.to()).await?;
     let clashes = |other: &&Range| other.setting != RangeState::Cancelled && other.min_length <= new.range.min_length();
     if let Some(Range { id, from, to, min_length, .. }) = others.iter().find(clashes) {
@@ -18,6 +18,11 @@ pub(crate) async fn create(db: &mut Db, new: &NewRange, now: Millis) -> Result<R
         );
         return Err(Error::new(ErrorCode::RangeOverlap, message));
     }
+    Ok(())
+}
+
+pub(crate) async fn create(db: &mut Db, new: &NewRange, now: Millis) -> Result<Range> {
+    refuse_overlap(db, new).await?;
     let range = ranges::insert(db, new, now).await?;
     if range.in_shares {
         let known = gaps::known_in(db, new.range).await?;

@@ -1,10 +1,10 @@
 //! The first gap of each length, and how far that can be believed.
 
+use super::finders::{self, Find};
 use crate::error::Result;
 use crate::store::coverage::{Frontiers, Level};
-use crate::store::gap_credits::{self, CreditKind, GapCredit};
-use crate::store::gaps::{self, FoundGap};
-use crate::store::{Db, gap_lengths};
+use crate::store::gap_credits::CreditKind;
+use crate::store::{Db, gap_lengths, gaps};
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(crate) enum RecordStatus {
@@ -14,37 +14,46 @@ pub(crate) enum RecordStatus {
 }
 
 pub(crate) struct Record {
-    pub(crate) first: FoundGap,
-    /// How many gaps of its length are known.
+    pub(crate) first: Find,
+    /// How many gaps of its length are public.
     pub(crate) known_gaps: i64,
-    /// Who found it elsewhere. The first names its finder.
-    pub(crate) credits: Vec<GapCredit>,
     pub(crate) status: RecordStatus,
+}
+
+impl Record {
+    pub(crate) fn is_settled(&self) -> bool {
+        self.status != RecordStatus::UpperBound
+    }
+
+    pub(crate) fn is_in_the_paper(&self) -> bool {
+        self.first.credits.iter().any(|credit| credit.kind == CreditKind::First)
+    }
 }
 
 /// A record for each length of which a gap is known, by length.
 pub(crate) async fn records(db: &mut Db) -> Result<Vec<Record>> {
     let mut frontiers = Frontiers::default();
     let mut reach = Vec::new();
-    let (counts, notable) = (gap_lengths::counts(db).await?, gap_credits::notable(db).await?);
+    let counts = gap_lengths::counts(db).await?;
     for &length in counts.keys() {
         let verified = frontiers.find(db, &[Level::Verified], length).await?;
         reach.push((length, verified, frontiers.find(db, &[Level::Verified, Level::Published], length).await?));
     }
     // The gaps are read last: a frontier that moved meanwhile would vouch for a gap that it has just undercut.
-    let judge = |first: FoundGap| {
-        let credits: Vec<_> =
-            notable.iter().filter(|(gap, _)| *gap == first.gap()).map(|(_, credit)| credit.clone()).collect();
-        let known = reach.iter().find(|(length, ..)| *length == first.length);
+    let firsts = gaps::firsts(db).await?;
+    let judge = |first: Find| {
+        let gap = first.gap;
+        let known = reach.iter().find(|(length, ..)| *length == gap.length);
         let (verified, published) = known.map_or((1, 1), |&(_, verified, published)| (verified, published));
-        let status = if verified >= first.start {
-            RecordStatus::Proven
-        } else if published >= first.start || credits.iter().any(|credit| credit.kind == CreditKind::First) {
-            RecordStatus::Published
+        let known_gaps = counts.get(&gap.length).copied().unwrap_or(1);
+        let record = Record { first, known_gaps, status: RecordStatus::UpperBound };
+        if verified >= gap.start {
+            Record { status: RecordStatus::Proven, ..record }
+        } else if published >= gap.start || record.is_in_the_paper() {
+            Record { status: RecordStatus::Published, ..record }
         } else {
-            RecordStatus::UpperBound
-        };
-        Record { known_gaps: counts.get(&first.length).copied().unwrap_or(1), first, credits, status }
+            record
+        }
     };
-    Ok(gaps::firsts(db).await?.into_iter().map(judge).collect())
+    Ok(finders::of_each(db, firsts).await?.into_iter().map(judge).collect())
 }

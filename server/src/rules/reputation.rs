@@ -7,7 +7,7 @@ use super::check;
 use crate::error::{Error, Result};
 use crate::store::results::{self, Standing, Which};
 use crate::store::volunteers::{self, Volunteer};
-use crate::store::{Db, leases, units};
+use crate::store::{Db, leases, units, work};
 use crate::time::Millis;
 
 /// The valid results in a row that end a probation, for each wrong result there has been.
@@ -34,14 +34,9 @@ pub(super) fn rest_seconds(volunteer: &Volunteer, now: Millis) -> Option<u32> {
 ///
 /// History is measured in this unit's work, so that it cannot be won on small units and spent on a large one.
 pub(super) fn spot_checks(volunteer: &Volunteer, unit: &Unit) -> usize {
-    let units_of_history = volunteer.clean_work / microseconds(unit);
+    let units_of_history = volunteer.clean_work / work::of(unit);
     let halvings = if volunteer.is_trusted { i64::MAX } else { units_of_history / UNITS_PER_HALVING };
     NEWCOMERS_SPOT_CHECKS >> halvings.min(NEWCOMERS_SPOT_CHECKS.ilog2().into())
-}
-
-/// A unit's work, as a volunteer's history holds it.
-pub(super) fn microseconds(unit: &Unit) -> i64 {
-    ((unit.work() * 3.6e9) as i64).max(1)
 }
 
 /// After a wrong result, a volunteer's others stop counting, but for those that the server's own search bears out.
@@ -62,15 +57,15 @@ pub(crate) async fn lift_doubt(db: &mut Db, volunteer: &Volunteer) -> Result<()>
 }
 
 /// A ban ends the volunteer's leases, and all their results stop counting.
-pub(crate) async fn ban(db: &mut Db, volunteer: &Volunteer, now: Millis) -> Result<()> {
-    volunteers::set_banned(db, volunteer.id, true).await?;
+pub(crate) async fn ban(db: &mut Db, volunteer: &Volunteer, reason: Option<&str>, now: Millis) -> Result<()> {
+    volunteers::set_banned(db, volunteer.id, true, reason.or(volunteer.ban_reason.as_deref())).await?;
     leases::cut_short_for_volunteer(db, volunteer.id, now).await?;
     Ok(results::change_standing(db, volunteer.id, Which::All, Standing::Counted, Standing::Doubted).await?)
 }
 
 /// Their results count again, but for those that a wrong one has put in doubt.
 pub(crate) async fn unban(db: &mut Db, volunteer: &Volunteer) -> Result<()> {
-    volunteers::set_banned(db, volunteer.id, false).await?;
+    volunteers::set_banned(db, volunteer.id, false, None).await?;
     let which = if volunteer.last_wrong_at.is_none() { Which::All } else { Which::Certain };
     Ok(results::change_standing(db, volunteer.id, which, Standing::Doubted, Standing::Counted).await?)
 }

@@ -63,6 +63,7 @@ struct Held {
     issued_at: Millis,
     unit: Unit,
     is_traced: bool,
+    permille: i64,
 }
 
 /// What a batch of requests is answered from, kept up to date as they are answered.
@@ -95,6 +96,7 @@ impl<'a> Round<'a> {
             issued_at: lease.issued_at,
             unit,
             is_traced: lease.is_traced(),
+            permille: lease.permille,
         };
         let held = leases::active_of_computers(db, computer_ids).await?.into_iter().map(to_held).collect();
         let loads = leases::loads(db, volunteer_ids).await?;
@@ -138,8 +140,9 @@ impl<'a> Round<'a> {
             !request.holding.contains(&LeaseId(held.id.unsigned_abs()))
                 && taker.can_show_search(&held.unit, held.is_traced)
         });
-        if let Some(&Held { id, issued_at, unit, .. }) = forgotten.min_by_key(|held| held.unit.slice().from()) {
-            self.renewals.push(Renewal { id, expires_at: config.lease_expiry(issued_at, now), permille: 0 });
+        if let Some(&Held { id, issued_at, unit, permille, .. }) = forgotten.min_by_key(|held| held.unit.slice().from())
+        {
+            self.renewals.push(Renewal { id, expires_at: config.lease_expiry(issued_at, now), permille });
             return granted(id, unit);
         }
         let load = self.loads.entry(volunteer.id).or_default();
@@ -162,7 +165,7 @@ impl<'a> Round<'a> {
                         is_traced,
                         due_at,
                     });
-                    self.held.push(Held { id, computer_id, issued_at: now, unit, is_traced });
+                    self.held.push(Held { id, computer_id, issued_at: now, unit, is_traced, permille: 0 });
                     load.active_leases += 1;
                     return granted(id, unit);
                 }

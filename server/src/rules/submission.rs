@@ -14,10 +14,10 @@ use super::leases::find_each;
 use super::{credit, reputation, scheduling, settlement};
 use crate::config::Config;
 use crate::error::{Error, Result};
-use crate::store::Db;
 use crate::store::leases::{self, Lease, LeasePhase, LeasedUnit, Load};
 use crate::store::results::{self, Arrival, CreditChange, CreditState, NewResult, UnitResult};
 use crate::store::volunteers::{self, Volunteer, Volunteers};
+use crate::store::{Db, work};
 use crate::time::Millis;
 
 /// Refuses what cannot be stored, before it takes a turn to write.
@@ -138,12 +138,21 @@ impl<'a> Intake<'a> {
             self.stored.iter().any(|result| (result.unit_id, result.volunteer_id) == (unit_id, volunteer_id));
         let is_expected = lease.phase == LeasePhase::Active && !lease.is_overdue(self.now) && !has_answered;
         let credit = if is_expected { CreditState::Claimed } else { CreditState::None };
-        self.new.push(NewResult { lease, submission, credit, arrival: arrival(lease) });
+        let work = work::of(&unit);
+        self.new.push(NewResult { lease, submission, credit, arrival: arrival(lease), work });
         self.loads.entry(volunteer_id).or_default().unchecked_results += 1;
         if is_expected {
             // The result takes its lease's place, so nothing about the unit changes.
             let (old, submitted_at) = (CreditState::None, self.now);
-            self.credits.push(CreditChange { volunteer_id, computer_id, submitted_at, unit, old, new: credit });
+            self.credits.push(CreditChange {
+                volunteer_id,
+                computer_id,
+                submitted_at,
+                unit: Some(unit),
+                work,
+                old,
+                new: credit,
+            });
         } else {
             self.unsettled.push(unit_id);
         }

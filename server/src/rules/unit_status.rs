@@ -102,7 +102,8 @@ impl UnitStatus {
             volunteer_id: result.volunteer_id,
             computer_id: result.computer_id,
             submitted_at: result.submitted_at,
-            unit: self.row.unit,
+            unit: Some(self.row.unit),
+            work: result.work.unwrap_or(0),
             old: stored.credit,
             new: result.credit,
         })

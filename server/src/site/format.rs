@@ -2,6 +2,7 @@
 
 use askama::filters::Safe;
 
+use crate::store::work::{self, Work};
 use crate::time::{self, Millis};
 
 /// Markup that holds nothing a user typed.
@@ -112,6 +113,21 @@ pub(super) fn ago(time: Millis, now: Millis) -> Markup {
         _ => time::day(time).to_string(),
     };
     Safe(format!("<time datetime=\"{:.0}\" title=\"{}\">{text}</time>", time::instant(time), minute(time)))
+}
+
+/// Work on the reference core, in core-hours unless it is much less.
+pub(super) fn core_hours(hours: f64) -> Markup {
+    let (count, unit) = match hours * 3600.0 {
+        seconds @ ..60.0 => (seconds, "core-seconds"),
+        seconds @ ..3600.0 => (seconds / 60.0, "core-minutes"),
+        _ => (hours, "core-hours"),
+    };
+    Safe(format!("{} {unit}", about(count).0))
+}
+
+/// Stored work, as a number of core-hours.
+pub(super) fn work(stored: Work) -> Markup {
+    about(work::hours(stored))
 }
 
 #[cfg(test)]

@@ -18,13 +18,14 @@ use crate::time::{Millis, now};
 pub(super) type Page = Result<Html<String>>;
 
 pub(super) const VERSION: &str = env!("CARGO_PKG_VERSION");
-pub(super) const TABS: [(&str, &str); 6] = [
+pub(super) const TABS: [(&str, &str); 7] = [
     ("records", "Records"),
     ("gaps", "Gaps"),
     ("ranges", "Ranges"),
     ("leaderboard", "Leaderboard"),
     ("history", "History"),
     ("data", "Data"),
+    ("about", "About"),
 ];
 
 const REFRESH_SECONDS: u32 = 15;

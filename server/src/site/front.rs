@@ -11,38 +11,41 @@ use super::charts::work::WorkChart;
 use super::format;
 use super::frame::{Frame, Page, render};
 use super::open_ranges::OpenRange;
-use super::outlook::Outlook;
-use super::spans::{ANY_LEVEL, EVERYWHERE, count_in, covered};
 use crate::app::App;
 use crate::error::Result;
 use crate::http::extract::BaseUrl;
-use crate::rules::records::{self, RecordStatus};
+use crate::rules::basis::{self, Basis};
+use crate::rules::finders::{self, Find};
+use crate::rules::forecast::{self, Forecast};
+use crate::rules::records::{self, Record};
+use crate::rules::spans::{ANY_LEVEL, EVERYWHERE, count_in, covered};
 use crate::store::coverage::{Frontiers, Layer, Level};
-use crate::store::gaps::{self, FoundGap};
 use crate::store::ranges::{self, RangeState};
 use crate::store::volunteers::{self, Leader, TOP};
-use crate::store::{Db, computers, hourly_work};
+use crate::store::work::{self, Work};
+use crate::store::{Db, computers, gaps, hourly_work};
 use crate::time::{self, HOUR, Millis};
 
 const CHART_DAYS: i64 = 30;
 const DAY: Millis = 24 * HOUR;
 const LISTED: i64 = 8;
+const OWN_RECORDS: usize = 4;
 
 #[derive(Template)]
 #[template(path = "front.html")]
 struct FrontPage {
     frame: Frame,
     reaches: Vec<Reach>,
-    /// Integers a second, with second searches.
+    /// In reference cores.
     rate: f64,
-    /// Integers a second by which the search advances.
-    pace: f64,
     active_computers: u64,
-    outlook: Outlook,
+    /// The longest settled records that are not the paper's.
+    own_records: Vec<(Record, Basis)>,
+    forecast: Option<Forecast>,
     join_command: String,
     map: CoverageMap,
     work: Option<WorkChart>,
-    finds: Vec<FoundGap>,
+    finds: Vec<Find>,
     leaders: Vec<Leader>,
     open_ranges: Vec<OpenRange>,
 }
@@ -61,19 +64,12 @@ pub(super) async fn page(State(app): State<App>, BaseUrl(base): BaseUrl) -> Page
     let db = &mut *app.store.read().await?;
     let coverage = app.coverage.get(db).await?;
     let mut frontiers = Frontiers::default();
-    let records: Vec<_> =
-        records::records(db).await?.iter().map(|record| (record.first.gap(), record.status)).collect();
-    let ranges = ranges::all(db).await?;
-    let active = || ranges.iter().filter(|range| range.state() == RangeState::Active);
-
-    // A search for long gaps settles no shorter record, so it is not measured against one.
-    let mut length = active().map(|range| range.min_length).min().unwrap_or(1);
-    while records.iter().any(|(gap, status)| gap.length == length && *status != RecordStatus::UpperBound) {
-        length += 1;
-    }
-    let bound = records.iter().find(|(gap, _)| gap.length == length).map(|(gap, _)| gap.start);
-    let frontier = frontiers.find(db, ANY_LEVEL, length).await?;
-    let outlook = Outlook::new(length, bound, &covered(&coverage, ANY_LEVEL, length), frontier);
+    let (records, ranges) = (records::records(db).await?, ranges::all(db).await?);
+    let forecast = Forecast::new(&records, &coverage, &ranges)?;
+    let pins: Vec<_> = records.iter().map(|record| (record.first.gap, record.status)).collect();
+    let is_own = |record: &Record| record.is_settled() && !record.is_in_the_paper();
+    let own: Vec<_> = records.into_iter().rev().filter(is_own).take(OWN_RECORDS).collect();
+    let bases = basis::of_each(db, &Vec::from_iter(&own)).await?;
 
     let mut reaches = Vec::new();
     for (level, label) in
@@ -84,21 +80,23 @@ pub(super) async fn page(State(app): State<App>, BaseUrl(base): BaseUrl) -> Page
     }
     let [verified, searched, any] =
         [&[Level::Verified], &[Level::Searched], ANY_LEVEL].map(|levels| covered(&coverage, levels, u32::MAX));
-    let ahead = bound.or_else(|| active().map(|range| range.to - 1).max()).unwrap_or(0);
+    let active = ranges.iter().filter(|range| range.state() == RangeState::Active);
+    let ahead = active.map(|range| range.to - 1).chain(forecast.as_ref().and_then(|next| next.record.bound)).max();
 
-    let hours = hourly_work::since(db, frame.now - CHART_DAYS * DAY).await?;
-    let began = ranges.iter().map(|range| range.created_at).min().unwrap_or(frame.now);
-    let rate = rate(&hours, began, frame.now);
+    let hours = hourly_work::between(db, frame.now - CHART_DAYS * DAY, frame.now).await?;
+    // Some of the latest were only found again.
+    let latest = gaps::latest(db, 8 * LISTED).await?;
+    let finds = finders::of_each(db, latest).await?.into_iter().filter(|find| find.here().is_some());
     render(&FrontPage {
         reaches,
-        rate,
-        pace: rate / active().map(|range| range.quorum).max().unwrap_or(1) as f64,
-        active_computers: computers::count_active(db, frame.now).await?.unsigned_abs(),
-        outlook,
+        rate: forecast::rate(db, frame.now).await?,
+        active_computers: computers::count_at_work(db, app.config.at_work_since(frame.now)).await?.unsigned_abs(),
+        own_records: own.into_iter().zip(bases).filter_map(|(record, basis)| Some((record, basis?))).collect(),
+        forecast,
         join_command: format!("sqfgap-client --server {}", shell_word(&base)),
-        map: CoverageMap::new(&verified, &searched, &any, &records, ahead),
+        map: CoverageMap::new(&verified, &searched, &any, &pins, ahead.unwrap_or(0)),
         work: WorkChart::new(&daily(&hours, frame.now)),
-        finds: gaps::latest(db, LISTED).await?,
+        finds: finds.take(LISTED as usize).collect(),
         leaders: volunteers::leaders(db, None, TOP, 0, LISTED).await?,
         open_ranges: OpenRange::all(&ranges)?,
         frame,
@@ -118,16 +116,10 @@ async fn furthest(
     Ok(frontiers.furthest(db, &levels, &Vec::from_iter(lengths)).await?)
 }
 
-/// Integers a second over the last day, or since the search began if that is later. Units take hours.
-fn rate(hours: &[(Millis, u128)], began: Millis, now: Millis) -> f64 {
-    let since = (now - DAY) / HOUR * HOUR;
-    let integers: u128 = hours.iter().filter(|(hour, _)| *hour >= since).map(|(_, integers)| integers).sum();
-    integers as f64 * 1000.0 / (now - since.max(began)).max(1000) as f64
-}
-
-fn daily(hours: &[(Millis, u128)], now: Millis) -> Vec<(Date, u128)> {
-    let total = |day| hours.iter().filter(|(hour, _)| hour / DAY == day).map(|(_, integers)| integers).sum();
-    (now / DAY + 1 - CHART_DAYS..=now / DAY).map(|day| (time::day(day * DAY), total(day))).collect()
+/// The core-hours of each day.
+fn daily(hours: &[(Millis, Work)], now: Millis) -> Vec<(Date, f64)> {
+    let total = |day| hours.iter().filter(|(hour, _)| hour / DAY == day).map(|(_, work)| work).sum();
+    (now / DAY + 1 - CHART_DAYS..=now / DAY).map(|day| (time::day(day * DAY), work::hours(total(day)))).collect()
 }
 
 /// A shell would take the brackets of an IPv6 address for a pattern.
@@ -141,12 +133,10 @@ mod tests {
     use super::*;
 
     #[test]
-    fn the_rate_is_of_the_last_day_or_of_the_time_since_the_search_began() {
-        let now = 100 * DAY;
-        let hours = [(now - 30 * HOUR, 1 << 100), (now - 24 * HOUR, 86_400), (now - HOUR, 86_400)];
-        assert_eq!(rate(&hours, 0, now), 2.0);
-        assert_eq!(rate(&hours[2..], now - 60_000, now), 1440.0);
-        assert_eq!(daily(&hours, now - 1)[28..].iter().map(|day| day.1).collect::<Vec<_>>(), [1 << 100, 172_800]);
+    fn work_is_added_up_by_day() {
+        let (now, hour) = (100 * DAY, 3_600_000_000);
+        let hours = [(now - 30 * HOUR, 5 * hour), (now - 24 * HOUR, hour), (now - HOUR, hour)];
+        assert_eq!(daily(&hours, now - 1)[27..].iter().map(|day| day.1).collect::<Vec<_>>(), [0.0, 5.0, 2.0]);
     }
 
     #[test]

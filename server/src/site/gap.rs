@@ -10,9 +10,11 @@ use super::frame::{Frame, render};
 use crate::app::{App, certificate};
 use crate::error::{Error, Result};
 use crate::http::extract::Path;
+use crate::rules::basis::{self, Basis};
+use crate::rules::finders::{self, Find, Finder};
 use crate::rules::records::{self, RecordStatus};
 use crate::store::completed_ranges::{self, CompletedRange};
-use crate::store::gap_credits::{self, CreditKind, GapCredit};
+use crate::store::gap_credits::{CreditKind, GapCredit};
 use crate::store::gaps;
 use crate::store::imported_ranges::Source;
 use crate::store::searchers::{self, Searcher};
@@ -24,12 +26,20 @@ struct GapPage {
     gap: Gap,
     /// `None` unless it is the least known gap of its length.
     status: Option<RecordStatus>,
+    basis: Option<Basis>,
+    finder: Option<Finder>,
     lines: Vec<Line>,
     credits: Vec<GapCredit>,
     /// The command that finds it, if it is one of this project's bounds.
     command: Option<&'static str>,
     ranges: Vec<CompletedRange>,
     searchers: Vec<Searcher>,
+}
+
+impl GapPage {
+    fn was_found_here(&self) -> bool {
+        self.finder.as_ref().is_some_and(|finder| finder.here().is_some())
+    }
 }
 
 /// A member or a neighbour.
@@ -57,13 +67,19 @@ pub(super) async fn page(State(app): State<App>, Path(text): Path<String>) -> Re
     let lines = certificate::of(&app.store, gap).await?.0.into_iter().zip(gap.start - 1..).map(line).collect();
 
     let db = &mut *app.store.read().await?;
-    let mut credits = gap_credits::of_gap(db, gap).await?;
+    let found = gaps::page(db, (gap.start, gap.start + 1), 1..=u32::MAX, 1).await?;
+    let Find { finder, mut credits, .. } =
+        finders::of_each(db, found).await?.pop().ok_or_else(|| Error::internal("a gap has gone"))?;
+    let records = records::records(db).await?;
+    let record = records.iter().find(|record| record.first.gap == gap);
     // That a source lists a gap adds nothing once it has said more of it.
     credits.dedup_by(|next, kept| next.source == kept.source && next.kind == CreditKind::Listed);
     let page = GapPage {
         frame: Frame { refresh: None, ..Frame::below("gaps") },
         gap,
-        status: records::records(db).await?.iter().find(|record| record.first.gap() == gap).map(|record| record.status),
+        status: record.map(|record| record.status),
+        basis: basis::of_each(db, &Vec::from_iter(record)).await?.pop().flatten(),
+        finder,
         lines,
         credits,
         command: published::best_bounds().iter().find(|bound| bound.gap == gap).map(|bound| bound.command),

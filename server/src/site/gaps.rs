@@ -12,10 +12,10 @@ use sqfgap_core::{density, parse_number};
 use super::format;
 use super::frame::{Frame, render, sentence};
 use super::paging::{PAGE_ROWS, next_page, query_string};
-use super::spans::{PUBLIC_LEVELS, Spans, count_in, covered, hull_in};
 use crate::app::App;
 use crate::error::Result;
 use crate::http::extract::Query;
+use crate::rules::spans::{SETTLED_LEVELS, Spans, count_in, covered, hull_in};
 use crate::store::gap_lengths;
 use crate::store::gaps::{self, FoundGap};
 
@@ -118,7 +118,7 @@ async fn list(app: &App, Filter { interval, lengths, at }: Filter) -> Result<Lis
     let mut searched = Spans::default();
     for length in 1..=density::MAX_LENGTH.min(*lengths.end()) {
         if coverage.iter().any(|layer| layer.min_length == length) {
-            searched = covered(&coverage, PUBLIC_LEVELS, length);
+            searched = covered(&coverage, SETTLED_LEVELS, length);
         }
         let Some(hull) = hull_in(&searched, &interval).filter(|_| lengths.contains(&length)) else { continue };
         let (found, counted) =

@@ -1,5 +1,6 @@
 //! The public pages. Each module gathers what its template shows.
 
+mod about;
 mod charts;
 mod format;
 mod frame;
@@ -10,11 +11,9 @@ mod history;
 mod labels;
 mod leaderboard;
 mod open_ranges;
-mod outlook;
 mod paging;
 mod ranges;
 mod records;
-mod spans;
 mod volunteer;
 
 use askama::Template;
@@ -35,6 +34,7 @@ pub(crate) fn router() -> Router<App> {
         .route("/leaderboard", get(leaderboard::page))
         .route("/volunteers/{id}", get(volunteer::page))
         .route("/history", get(history::page))
+        .route("/about", get(about::page))
         .route("/data", get(data))
         .route("/assets/{name}", get(frame::asset))
 }

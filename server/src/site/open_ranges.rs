@@ -15,7 +15,7 @@ impl OpenRange {
     pub fn all(ranges: &[Range]) -> Result<Vec<Self>> {
         let mut open = Vec::new();
         for range in ranges.iter().filter(|range| matches!(range.state(), RangeState::Active | RangeState::Paused)) {
-            let hours = cutting::work(range.whole()?, range.plan()?, range.in_shares, range.unit_size);
+            let hours = cutting::work_of(range)?;
             open.push(Self { range: range.clone(), core_seconds: hours * 3600.0 });
         }
         open.sort_by_key(|Self { range, .. }| (-range.priority, range.from));

@@ -12,9 +12,10 @@ use super::ranges::RangeTable;
 use crate::app::App;
 use crate::error::Error;
 use crate::http::extract::{Path, Query};
+use crate::rules::finders;
 use crate::store::completed_ranges::Whose;
 use crate::store::computers::{self, ComputerActivity};
-use crate::store::gaps::{self, FoundGap};
+use crate::store::gaps;
 use crate::store::results;
 use crate::store::volunteers::{self, Volunteer};
 use crate::time::Millis;
@@ -33,7 +34,7 @@ struct VolunteerPage {
     frame: Frame,
     volunteer: Volunteer,
     place: Option<i64>,
-    records: Vec<FoundGap>,
+    records: Vec<Gap>,
     computers: Vec<ComputerActivity>,
     finds: Vec<(Gap, Millis)>,
     table: RangeTable,
@@ -43,8 +44,12 @@ pub(super) async fn page(State(app): State<App>, Path(id): Path<i64>, Query(pagi
     let db = &mut *app.store.read().await?;
     let volunteer = volunteers::get(db, id).await?.ok_or_else(|| Error::not_found("there is no such volunteer"))?;
     let is_ranked = !volunteer.is_banned() && volunteer.verified + volunteer.pending > 0;
-    let mut records = gaps::firsts(db).await?;
-    records.retain(|find| find.volunteer_id == Some(id));
+    let firsts = gaps::firsts(db).await?;
+    let own = finders::of_each(db, firsts)
+        .await?
+        .into_iter()
+        .filter(|find| find.here().is_some_and(|(finder, _)| finder == id));
+    let records = own.map(|find| find.gap).collect();
     let link = |at: &str| format!("{id}{}#ranges", query_string(&[("at", at)]));
     render(&VolunteerPage {
         frame: Frame::below("leaderboard"),

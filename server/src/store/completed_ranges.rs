@@ -11,7 +11,7 @@ use super::database::rows::{Given, given};
 use super::database::spans::{self, SpanChange};
 use super::database::types::{Db, Padded};
 use super::imported_ranges::Source;
-use super::results::CreditChange;
+use super::results::{CreditChange, EARNED};
 use crate::time::{self, Millis};
 
 /// Imported ranges seldom overlap, so the one that holds a gap is among the nearest that start below it.
@@ -144,10 +144,10 @@ fn given_spans(spans: &[Completed]) -> Given {
 /// A share is left out, for nobody has searched its nominal slice.
 pub(crate) async fn change(db: &mut Db, credits: &[CreditChange]) -> Result<()> {
     let (mut changes, mut parts) = (Vec::new(), Vec::new());
-    for credit in credits.iter().filter(|credit| credit.earned() != 0 && credit.unit.share().is_none()) {
-        let range = credit.unit.slice();
+    for credit in credits.iter().filter(|credit| credit.direction(EARNED) != 0) {
+        let Some(range) = credit.unit.filter(|unit| unit.share().is_none()).map(|unit| unit.range()) else { continue };
         let kind = (credit.volunteer_id, credit.computer_id, i64::from(range.min_length()));
-        changes.push(SpanChange { kind, span: range.from()..range.to(), is_added: credit.earned() > 0 });
+        changes.push(SpanChange { kind, span: range.from()..range.to(), is_added: credit.direction(EARNED) > 0 });
         parts.push((kind, range.from()..range.to(), credit.submitted_at));
     }
     let sql = "DELETE FROM stretches WHERE id IN (

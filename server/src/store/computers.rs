@@ -33,9 +33,12 @@ pub(crate) async fn touch(db: &mut Db, ids: &[i64], now: Millis) -> Result<()> {
     given("id BIGINT, seen_at BIGINT", ids.iter().map(|id| (id, now))).execute(db, sql).await
 }
 
-/// The number of computers heard from in the last ten minutes.
-pub(crate) async fn count_active(db: &mut Db, now: Millis) -> Result<i64> {
-    query_scalar("SELECT COUNT(*) FROM computers WHERE last_seen_at > $1").bind(now - 600_000).fetch_one(db).await
+/// The number of computers that hold a lease, and have been heard from since `since`.
+pub(crate) async fn count_at_work(db: &mut Db, since: Millis) -> Result<i64> {
+    let sql = "SELECT COUNT(*) FROM computers WHERE last_seen_at > $1 AND (
+                 SELECT id FROM leases WHERE volunteer_id = computers.volunteer_id AND computer_id = computers.id
+                                         AND state = 'active' LIMIT 1) IS NOT NULL";
+    query_scalar(sql).bind(since).fetch_one(db).await
 }
 
 #[derive(FromRow)]

@@ -1,7 +1,9 @@
 //! Who found a gap elsewhere.
 
+use std::collections::BTreeMap;
+
 use sqfgap_core::Gap;
-use sqlx::{FromRow, Result, query_as};
+use sqlx::{FromRow, Result, query_as, query_scalar};
 
 use super::database::rows::given;
 use super::database::types::{Db, Padded, text_enum};
@@ -44,17 +46,9 @@ pub(crate) async fn upsert(db: &mut Db, import_id: i64, gaps: &[Gap], credit: &G
     given("start TEXT, kind TEXT, source TEXT, finder TEXT, found TEXT, import_id BIGINT", rows).execute(db, sql).await
 }
 
-/// A gap's credits, the one that names its finder first.
-pub(crate) async fn of_gap(db: &mut Db, gap: Gap) -> Result<Vec<GapCredit>> {
-    let sql = "SELECT * FROM gap_credits WHERE start = $1";
-    let mut credits: Vec<GapCredit> = query_as(sql).bind(Padded(gap.start)).fetch_all(db).await?;
-    credits.sort_by_key(GapCredit::precedence);
-    Ok(credits)
-}
-
 /// The credits of published first occurrences, of bounds, and of the least known gap of each length.
 ///
-/// They come by length and start, and for one gap in the order of [`of_gap`].
+/// They come by length and start, and for one gap by precedence.
 pub(crate) async fn notable(db: &mut Db) -> Result<Vec<(Gap, GapCredit)>> {
     #[derive(FromRow)]
     struct Row {
@@ -74,4 +68,27 @@ pub(crate) async fn notable(db: &mut Db) -> Result<Vec<(Gap, GapCredit)>> {
     .await?;
     rows.sort_by_key(|row| (row.length, row.start.0, row.credit.precedence()));
     Ok(rows.into_iter().map(|row| (Gap { start: row.start.0, length: row.length }, row.credit)).collect())
+}
+
+/// The credits of these gaps, by start, and for one gap by precedence.
+pub(crate) async fn of_each(db: &mut Db, starts: impl Iterator<Item = u128>) -> Result<BTreeMap<u128, Vec<GapCredit>>> {
+    #[derive(FromRow)]
+    struct Row {
+        start: Padded,
+        #[sqlx(flatten)]
+        credit: GapCredit,
+    }
+    let sql = "SELECT gap_credits.* FROM given CROSS JOIN gap_credits WHERE gap_credits.start = given.start";
+    let mut rows: Vec<Row> = given("start TEXT", starts.map(|start| [Padded(start)])).fetch(db, sql).await?;
+    rows.sort_by_key(|row| row.credit.precedence());
+    let mut credits = BTreeMap::<_, Vec<_>>::new();
+    for row in rows {
+        credits.entry(row.start.0).or_default().push(row.credit);
+    }
+    Ok(credits)
+}
+
+/// Everyone who is named as a finder.
+pub(crate) async fn finders(db: &mut Db) -> Result<Vec<String>> {
+    query_scalar("SELECT DISTINCT finder FROM gap_credits WHERE kind <> 'listed'").fetch_all(db).await
 }

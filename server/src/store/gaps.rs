@@ -41,7 +41,7 @@ pub(crate) struct Origin {
     pub(crate) submitted_at: Millis,
 }
 
-/// A gap, with the volunteer whose result first held it.
+/// A gap, with the volunteer whose result first held it. `rules::finders` says whether that makes them its finder.
 #[derive(Clone, Debug, FromRow)]
 pub(crate) struct FoundGap {
     #[sqlx(try_from = "Padded")]

@@ -43,18 +43,22 @@ pub(crate) struct ImportedRange {
     pub(crate) is_verified: bool,
     /// Its line of the export of units, if it came as one.
     pub(crate) line: Option<String>,
+    pub(crate) searches: Vec<Search>,
 }
+
+/// Who searched, and with which engine, if that is known.
+pub(crate) type Search = (String, Option<String>);
 
 /// Returns `false`, and changes nothing, if the range is there already, unless that one is less verified or refuted.
 pub(crate) async fn upsert(db: &mut Db, import_id: i64, source: Source, new: &ImportedRange) -> Result<bool> {
     let (slice, (plan, share, whole_from, whole_to)) = (new.unit.slice(), unit_columns::values(&new.unit));
     let stored = query(
         "INSERT INTO imported_ranges (source, volunteer, computer, span_from, span_to, min_length, completed, unit,
-                                      import_id, verified, plan, share, whole_from, whole_to)
-         VALUES ($1, $2, $3, $4, $5, $6, $7, $8, $9, $10, $11, $12, $13, $14)
+                                      import_id, verified, plan, share, whole_from, whole_to, searches)
+         VALUES ($1, $2, $3, $4, $5, $6, $7, $8, $9, $10, $11, $12, $13, $14, $15)
          ON CONFLICT (span_from, span_to, min_length, volunteer, computer)
          DO UPDATE SET source = $1, completed = $7, unit = $8, import_id = $9, verified = $10, plan = $11, share = $12,
-                       whole_from = $13, whole_to = $14, refuted_by = NULL
+                       whole_from = $13, whole_to = $14, searches = $15, refuted_by = NULL
          WHERE imported_ranges.verified < $10 OR imported_ranges.refuted_by IS NOT NULL",
     )
     .bind(source)
@@ -71,6 +75,7 @@ pub(crate) async fn upsert(db: &mut Db, import_id: i64, source: Source, new: &Im
     .bind(share)
     .bind(whole_from)
     .bind(whole_to)
+    .bind(serde_json::json!(new.searches).to_string())
     .execute(db)
     .await?;
     Ok(stored.rows_affected() > 0)
@@ -84,14 +89,23 @@ pub(crate) struct ImportedUnit {
     pub(crate) volunteer: String,
     pub(crate) is_verified: bool,
     pub(crate) is_refuted: bool,
+    /// At least one.
+    pub(crate) searches: Vec<Search>,
 }
 
 /// Those that could hold a gap which starts from `first` to `last`.
 pub(crate) async fn reaching(db: &mut Db, first: u128, last: u128) -> Result<Vec<ImportedUnit>> {
-    let sql = "SELECT id, source, volunteer, verified, refuted_by, min_length, plan, share, whole_from, whole_to
+    let sql =
+        "SELECT id, source, volunteer, verified, refuted_by, min_length, plan, share, whole_from, whole_to, searches
                FROM imported_ranges WHERE whole_to > $1 AND whole_from <= $2";
     let read = |row: AnyRow| {
+        let json: Option<String> = row.try_get("searches")?;
+        let mut searches: Vec<Search> = json.and_then(|json| serde_json::from_str(&json).ok()).unwrap_or_default();
+        if searches.is_empty() {
+            searches.push((row.try_get("volunteer")?, None));
+        }
         Ok(ImportedUnit {
+            searches,
             id: row.try_get("id")?,
             unit: unit_columns::read(&row)?,
             source: row.try_get("source")?,

@@ -167,10 +167,47 @@ pub(crate) async fn loads(db: &mut Db, volunteer_ids: &[i64]) -> Result<BTreeMap
     Ok(rows.map(|(id, active_leases, unchecked_results)| (id, Load { active_leases, unchecked_results })).collect())
 }
 
+/// A lease as the admin sees it.
+#[derive(FromRow)]
+pub(crate) struct NamedLease {
+    #[sqlx(flatten)]
+    pub(crate) lease: Lease,
+    pub(crate) volunteer: String,
+    pub(crate) computer: String,
+    pub(crate) last_seen_at: Millis,
+}
+
+macro_rules! named_leases {
+    ($rest:literal) => {
+        concat!(
+            "SELECT *, (SELECT name FROM volunteers WHERE id = leases.volunteer_id) AS volunteer,
+                       (SELECT name FROM computers WHERE id = computer_id) AS computer,
+                       (SELECT last_seen_at FROM computers WHERE id = computer_id) AS last_seen_at FROM leases WHERE ",
+            $rest
+        )
+    };
+}
+
 /// A unit's latest leases, the newest first.
-pub(crate) async fn of_unit(db: &mut Db, unit_id: i64, limit: i64) -> Result<Vec<Lease>> {
-    let sql = "SELECT * FROM leases WHERE unit_id = $1 ORDER BY issued_at DESC LIMIT $2";
-    query_as(sql).bind(unit_id).bind(limit).fetch_all(db).await
+pub(crate) async fn of_unit(db: &mut Db, unit_id: i64, limit: i64) -> Result<Vec<NamedLease>> {
+    query_as(named_leases!("unit_id = $1 ORDER BY issued_at DESC LIMIT $2"))
+        .bind(unit_id)
+        .bind(limit)
+        .fetch_all(db)
+        .await
+}
+
+/// The active leases of one volunteer or of all, the oldest first.
+pub(crate) async fn page(db: &mut Db, volunteer_id: Option<i64>, from_id: i64, limit: i64) -> Result<Vec<NamedLease>> {
+    let sql =
+        named_leases!("state = 'active' AND volunteer_id BETWEEN $1 AND $2 AND id - $3 >= 0 ORDER BY id - $3 LIMIT $4");
+    let (first, last) = volunteer_id.map_or((0, i64::MAX), |id| (id, id));
+    query_as(sql).bind(first).bind(last).bind(from_id.max(0)).bind(limit).fetch_all(db).await
+}
+
+/// When the first lease was issued.
+pub(crate) async fn first_issued_at(db: &mut Db) -> Result<Option<Millis>> {
+    query_scalar("SELECT issued_at FROM leases ORDER BY id LIMIT 1").fetch_optional(db).await
 }
 
 pub(crate) async fn active_of_units(db: &mut Db, unit_ids: &[i64]) -> Result<Vec<Lease>> {

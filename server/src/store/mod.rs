@@ -24,6 +24,7 @@ pub(crate) mod share_gaps;
 pub(crate) mod units;
 pub(crate) mod volunteers;
 pub(crate) mod withheld_gaps;
+pub(crate) mod work;
 
 pub(crate) use database::{
     connections::{Store, back_up},

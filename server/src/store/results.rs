@@ -11,6 +11,7 @@ use super::database::planner::equal_in_order;
 use super::database::rows::{given, given_ids};
 use super::database::types::{Db, Padded, text_enum};
 use super::leases::Lease;
+use super::work::Work;
 use crate::time::Millis;
 
 /// A longer list is stored by a statement of its own, because as JSON it would be in memory many times over.
@@ -115,6 +116,8 @@ pub(crate) struct UnitResult {
     pub(crate) evidence: Evidence,
     /// That of its trace, once the trace has passed.
     pub(crate) fingerprint: Option<String>,
+    /// As it was when the result came, for the cost model may be refitted. `None` until an older result is given one.
+    pub(crate) work: Option<Work>,
 }
 
 impl UnitResult {
@@ -136,22 +139,28 @@ pub(crate) struct CreditChange {
     pub(crate) volunteer_id: i64,
     pub(crate) computer_id: i64,
     pub(crate) submitted_at: Millis,
-    pub(crate) unit: Unit,
+    /// `None` if only its work is added, to totals that have its integers already.
+    pub(crate) unit: Option<Unit>,
+    pub(crate) work: Work,
     pub(crate) old: CreditState,
     pub(crate) new: CreditState,
 }
 
 impl CreditChange {
-    /// In integers.
-    pub(crate) fn gain(&self, kind: CreditState) -> i128 {
-        self.unit.slice().width() as i128 * (i128::from(self.new == kind) - i128::from(self.old == kind))
+    /// 1 if the result comes into one of these states, and −1 if it leaves them.
+    pub(crate) fn direction(&self, states: &[CreditState]) -> i64 {
+        i64::from(states.contains(&self.new)) - i64::from(states.contains(&self.old))
     }
 
-    /// The gain in credit for results that have been checked.
-    pub(crate) fn earned(&self) -> i128 {
-        self.gain(CreditState::Verified) + self.gain(CreditState::Pending)
+    /// What credit in these states gains, in integers and in work.
+    pub(crate) fn gain(&self, states: &[CreditState]) -> (i128, Work) {
+        let (integers, direction) = (self.unit.map_or(0, |unit| unit.slice().width()), self.direction(states));
+        (integers as i128 * i128::from(direction), self.work * direction)
     }
 }
+
+/// The credit of results that have been checked.
+pub(crate) const EARNED: &[CreditState] = &[CreditState::Pending, CreditState::Verified];
 
 /// An unchecked result that is ready to be stored.
 pub(crate) struct NewResult<'a> {
@@ -159,6 +168,7 @@ pub(crate) struct NewResult<'a> {
     pub(crate) submission: &'a Submission,
     pub(crate) credit: CreditState,
     pub(crate) arrival: Arrival,
+    pub(crate) work: Work,
 }
 
 /// The form in which a result's gaps are stored.
@@ -175,7 +185,7 @@ pub(crate) fn parse_gaps(text: &str) -> Result<Vec<Gap>> {
 }
 
 pub(crate) async fn insert(db: &mut Db, results: &[NewResult<'_>], now: Millis) -> Result<()> {
-    let rows = results.iter().map(|&NewResult { lease, submission, credit, arrival }| {
+    let rows = results.iter().map(|&NewResult { lease, submission, credit, arrival, work }| {
         let Lease { id, unit_id, volunteer_id, computer_id, .. } = lease;
         let Submission { client_version: version, engine, checksum, .. } = submission;
         let (count, gap_count) = (Padded(submission.non_squarefree.0), submission.gaps.len());
@@ -196,14 +206,15 @@ pub(crate) async fn insert(db: &mut Db, results: &[NewResult<'_>], now: Millis) 
             gaps,
             arrival,
             trace,
+            work,
         )
     });
     let columns = "lease_id BIGINT, unit_id BIGINT, volunteer_id BIGINT, computer_id BIGINT, submitted_at BIGINT,
                    client_version TEXT, engine TEXT, credit TEXT, non_squarefree TEXT, checksum TEXT, gap_count BIGINT,
-                   gaps TEXT, arrival TEXT, trace TEXT";
+                   gaps TEXT, arrival TEXT, trace TEXT, work BIGINT";
     let sql = "INSERT INTO results (lease_id, unit_id, volunteer_id, computer_id, submitted_at, client_version, engine,
-                                    credit, non_squarefree, checksum, gap_count, gaps, arrival, trace, state, standing,
-                                    evidence)
+                                    credit, non_squarefree, checksum, gap_count, gaps, arrival, trace, work, state,
+                                    standing, evidence)
                SELECT *, 'unchecked', 'counted', 'none' FROM given";
     given(columns, rows).execute(db, sql).await?;
     for NewResult { lease, submission, .. } in results {
@@ -219,7 +230,7 @@ pub(crate) async fn insert(db: &mut Db, results: &[NewResult<'_>], now: Millis) 
 pub(crate) async fn of_units(db: &mut Db, unit_ids: &[i64]) -> Result<Vec<UnitResult>> {
     let sql =
         "SELECT results.id, lease_id, unit_id, volunteer_id, computer_id, submitted_at, client_version, engine, state,
-                      fault, standing, credit, non_squarefree, checksum, gap_count, arrival, evidence, fingerprint
+                      fault, standing, credit, non_squarefree, checksum, gap_count, arrival, evidence, fingerprint, work
                FROM given CROSS JOIN results WHERE unit_id = given.id";
     let mut results: Vec<UnitResult> = given_ids(unit_ids).fetch(db, sql).await?;
     results.sort_unstable_by_key(|result| result.id);
@@ -338,4 +349,15 @@ pub(crate) async fn latest_gaps_of(db: &mut Db, volunteer_id: i64, limit: usize)
     latest.retain(|(gap, _)| public.contains(&(Padded(gap.start),)));
     latest.truncate(limit);
     Ok(latest)
+}
+
+/// The units of up to `limit` results that were stored before results had their work.
+pub(crate) async fn units_without_work(db: &mut Db, limit: i64) -> Result<Vec<i64>> {
+    query_scalar("SELECT unit_id FROM results WHERE work IS NULL ORDER BY id LIMIT $1").bind(limit).fetch_all(db).await
+}
+
+/// Takes each result's id, with its work.
+pub(crate) async fn set_work(db: &mut Db, works: &[(i64, Work)]) -> Result<()> {
+    let sql = "UPDATE results SET work = given.work FROM given WHERE results.id = given.id";
+    given("id BIGINT, work BIGINT", works).execute(db, sql).await
 }

@@ -307,3 +307,8 @@ pub(crate) async fn finished(
     };
     query(sql).bind(range_id).bind(Padded(from)).bind(limit).bind(i64::from(all)).try_map(read).fetch_all(db).await
 }
+
+pub(crate) async fn lowest_unverified(db: &mut Db, range_id: i64) -> Result<Option<UnitRow>> {
+    let sql = "SELECT * FROM units WHERE range_id = $1 AND state <> 'verified' ORDER BY unit_from LIMIT 1";
+    query_as(sql).bind(range_id).fetch_optional(db).await
+}

@@ -7,6 +7,7 @@ use sqlx::{FromRow, Result, query, query_as, query_scalar};
 
 use super::database::rows::{given, given_ids};
 use super::database::types::{Db, Flag, Padded};
+use super::work::Work;
 use crate::time::Millis;
 
 /// The digits of a key's hash that the database compares. The whole is compared in constant time.
@@ -19,15 +20,18 @@ pub(crate) struct Volunteer {
     pub(crate) key_hash: String,
     pub(crate) created_at: Millis,
     banned: i64,
+    pub(crate) ban_reason: Option<String>,
     #[sqlx(try_from = "Padded")]
     pub(crate) verified: u128,
     #[sqlx(try_from = "Padded")]
     pub(crate) pending: u128,
+    pub(crate) verified_work: Work,
+    pub(crate) pending_work: Work,
     pub(crate) units: i64,
     pub(crate) wrong_results: i64,
     pub(crate) clean_streak: i64,
-    /// The work of the clean streak, in microseconds of the reference core.
-    pub(crate) clean_work: i64,
+    /// That of the clean streak.
+    pub(crate) clean_work: Work,
     #[sqlx(rename = "trusted", try_from = "Flag")]
     pub(crate) is_trusted: bool,
     /// `None` again once the admin has lifted the doubt.
@@ -81,12 +85,11 @@ pub(crate) async fn with_similar_key(db: &mut Db, key_hash: &str) -> Result<Vec<
     query_as("SELECT * FROM volunteers WHERE key_prefix = $1").bind(&key_hash[..KEY_PREFIX_DIGITS]).fetch_all(db).await
 }
 
-pub(crate) async fn page(db: &mut Db, from_id: i64, limit: i64) -> Result<Vec<Volunteer>> {
-    query_as("SELECT * FROM volunteers WHERE id >= $1 ORDER BY id LIMIT $2")
-        .bind(from_id)
-        .bind(limit)
-        .fetch_all(db)
-        .await
+/// Those whose folded name holds `part`, or with `None` all.
+pub(crate) async fn page(db: &mut Db, part: Option<&str>, from_id: i64, limit: i64) -> Result<Vec<Volunteer>> {
+    let sql = "SELECT * FROM volunteers WHERE id >= $1 AND ($3 = '' OR REPLACE(folded_name, $3, '') <> folded_name)
+               ORDER BY id LIMIT $2";
+    query_as(sql).bind(from_id).bind(limit).bind(part.unwrap_or("")).fetch_all(db).await
 }
 
 #[derive(FromRow)]
@@ -97,12 +100,14 @@ pub(crate) struct Leader {
     pub(crate) verified: u128,
     #[sqlx(try_from = "Padded")]
     pub(crate) pending: u128,
+    pub(crate) verified_work: Work,
+    pub(crate) pending_work: Work,
     pub(crate) units: i64,
 }
 
-/// A place on the leaderboard: verified credit, pending credit and id.
-pub(crate) type Place = (u128, u128, i64);
-pub(crate) const TOP: Place = (u128::MAX, 0, 0);
+/// A place on the leaderboard: verified work, pending work and id.
+pub(crate) type Place = (Work, Work, i64);
+pub(crate) const TOP: Place = (Work::MAX, 0, 0);
 
 /// Those in good standing who have credit, from a place down: in all, or for a month of `recent_credit`.
 pub(crate) async fn leaders(
@@ -112,21 +117,19 @@ pub(crate) async fn leaders(
     skip: i64,
     limit: i64,
 ) -> Result<Vec<Leader>> {
-    let select = |sql: &'static str| {
-        query_as(sql).bind(Padded(from.0)).bind(Padded(from.1)).bind(from.2).bind(Padded(0)).bind(limit).bind(skip)
-    };
+    let select = |sql: &'static str| query_as(sql).bind(from.0).bind(from.1).bind(from.2).bind(limit).bind(skip);
     let select = match month {
         None => select(
-            "SELECT id, name, verified, pending, units FROM volunteers
-             WHERE (verified, pending, id) <= ($1, $2, $3) AND (verified, pending) > ($4, $4) AND banned = 0
-             ORDER BY verified DESC, pending DESC, id DESC LIMIT $5 OFFSET $6",
+            "SELECT id, name, verified, pending, verified_work, pending_work, units FROM volunteers
+             WHERE (verified_work, pending_work, id) <= ($1, $2, $3) AND (verified_work, pending_work) > (0, 0) AND banned = 0
+             ORDER BY verified_work DESC, pending_work DESC, id DESC LIMIT $4 OFFSET $5",
         ),
         Some(month) => select(
-            "SELECT id, name, recent.verified, recent.pending, units
+            "SELECT id, name, recent.verified, recent.pending, recent.verified_work, recent.pending_work, units
              FROM recent_credit AS recent JOIN volunteers ON id = volunteer_id
-             WHERE month = $7 AND (recent.verified, recent.pending, volunteer_id) <= ($1, $2, $3)
-               AND (recent.verified, recent.pending) > ($4, $4) AND banned = 0
-             ORDER BY recent.verified DESC, recent.pending DESC, volunteer_id DESC LIMIT $5 OFFSET $6",
+             WHERE month = $6 AND (recent.verified_work, recent.pending_work, volunteer_id) <= ($1, $2, $3)
+               AND (recent.verified_work, recent.pending_work) > (0, 0) AND banned = 0
+             ORDER BY recent.verified_work DESC, recent.pending_work DESC, volunteer_id DESC LIMIT $4 OFFSET $5",
         )
         .bind(month),
     };
@@ -136,7 +139,7 @@ pub(crate) async fn leaders(
 /// Those in good standing whose folded name holds `folded`, the closest match first.
 pub(crate) async fn search(db: &mut Db, folded: &str, limit: i64) -> Result<Vec<Leader>> {
     query_as(
-        "SELECT id, name, verified, pending, units FROM volunteers
+        "SELECT id, name, verified, pending, verified_work, pending_work, units FROM volunteers
          WHERE REPLACE(folded_name, $1, '') <> folded_name AND banned = 0
          ORDER BY LENGTH(folded_name), folded_name LIMIT $2",
     )
@@ -148,12 +151,9 @@ pub(crate) async fn search(db: &mut Db, folded: &str, limit: i64) -> Result<Vec<
 
 /// A volunteer's place on the leaderboard of all time.
 pub(crate) async fn place(db: &mut Db, volunteer: &Volunteer) -> Result<i64> {
-    query_scalar("SELECT COUNT(*) + 1 FROM volunteers WHERE (verified, pending, id) > ($1, $2, $3) AND banned = 0")
-        .bind(Padded(volunteer.verified))
-        .bind(Padded(volunteer.pending))
-        .bind(volunteer.id)
-        .fetch_one(db)
-        .await
+    let sql =
+        "SELECT COUNT(*) + 1 FROM volunteers WHERE (verified_work, pending_work, id) > ($1, $2, $3) AND banned = 0";
+    query_scalar(sql).bind(volunteer.verified_work).bind(volunteer.pending_work).bind(volunteer.id).fetch_one(db).await
 }
 
 pub(crate) async fn count(db: &mut Db) -> Result<i64> {
@@ -174,21 +174,23 @@ pub(crate) async fn set_key(db: &mut Db, id: i64, key_hash: &str) -> Result<()> 
     query(sql).bind(id).bind(&key_hash[..KEY_PREFIX_DIGITS]).bind(key_hash).execute(db).await.map(drop)
 }
 
-pub(crate) async fn set_banned(db: &mut Db, id: i64, banned: bool) -> Result<()> {
-    let sql = "UPDATE volunteers SET banned = $2 WHERE id = $1";
-    query(sql).bind(id).bind(i64::from(banned)).execute(db).await.map(drop)
+pub(crate) async fn set_banned(db: &mut Db, id: i64, banned: bool, reason: Option<&str>) -> Result<()> {
+    let sql = "UPDATE volunteers SET banned = $2, ban_reason = $3 WHERE id = $1";
+    query(sql).bind(id).bind(i64::from(banned)).bind(reason).execute(db).await.map(drop)
 }
 
 pub(crate) async fn save_credit(db: &mut Db, volunteers: &[&Volunteer]) -> Result<()> {
-    let rows = volunteers
-        .iter()
-        .map(|one| (one.id, Padded(one.verified), Padded(one.pending), one.units, one.clean_streak, one.clean_work));
+    let rows = volunteers.iter().map(|one| {
+        let Volunteer { id, verified_work, pending_work, units, clean_streak, clean_work, .. } = one;
+        (id, Padded(one.verified), Padded(one.pending), verified_work, pending_work, units, clean_streak, clean_work)
+    });
+    let columns = "id BIGINT, verified TEXT, pending TEXT, verified_work BIGINT, pending_work BIGINT, units BIGINT,
+                   clean_streak BIGINT, clean_work BIGINT";
     let sql = "UPDATE volunteers SET verified = given.verified, pending = given.pending, units = given.units,
+                                     verified_work = given.verified_work, pending_work = given.pending_work,
                                      clean_streak = given.clean_streak, clean_work = given.clean_work
                FROM given WHERE volunteers.id = given.id";
-    given("id BIGINT, verified TEXT, pending TEXT, units BIGINT, clean_streak BIGINT, clean_work BIGINT", rows)
-        .execute(db, sql)
-        .await
+    given(columns, rows).execute(db, sql).await
 }
 
 pub(crate) async fn note_wrong_results(db: &mut Db, id: i64, count: i64, now: Millis) -> Result<()> {

@@ -35,7 +35,7 @@ pub enum NumberError {
 
 /// Reads a whole number exactly: no float is involved.
 ///
-/// Digits may be grouped by `_`, or in threes by `,`, `'` or any space. A decimal comma is read only where it can be
+/// Digits may be grouped by `_`, or in threes by `,`, `'`, any space, or two dots or more. A decimal comma is read only where it can be
 /// nothing else, as in `1,25E+17`.
 ///
 /// ```
@@ -178,6 +178,13 @@ fn decimal(literal: &str, scaled: bool) -> Result<Scaled, NumberError> {
         (1..=3).contains(&whole.len()) && !whole.starts_with('0') && fraction.len() == 3
     };
     let comma = literal.split_once(',').filter(|(a, b)| a.chars().chain(b.chars()).all(|c| c.is_ascii_digit()));
+    // A number has one decimal point at most.
+    if literal.matches('.').count() > 1 && !literal.contains(is_group_mark) {
+        return decimal(&literal.replace('.', "'"), scaled).map_err(|error| match error {
+            NumberError::Unexpected(_) => NumberError::Unexpected('.'),
+            error => error,
+        });
+    }
     let (whole, fraction) = match (literal.split_once('.'), comma) {
         (Some(parts), _) if parts.1.contains('.') || (!scaled && could_be_thousands(parts)) => {
             return Err(NumberError::Ambiguous("a dot could be a decimal point or group thousands; leave it out"));
@@ -285,7 +292,8 @@ mod tests {
         ] {
             assert_eq!(parse_number(text), Err(error), "{text}");
         }
-        for text in ["1,5", "0,500", "12 34", "1.000", "1.000.000", "1,250e17", "1234,567", "0x10"] {
+        assert_eq!(parse_number("150.000.000.000.000"), Ok(150_000_000_000_000));
+        for text in ["1,5", "0,500", "12 34", "1.000", "1.000.00", "1.000.000,5", "1,250e17", "1234,567", "0x10"] {
             assert!(matches!(parse_number(text), Err(Ambiguous(_))), "{text}");
         }
     }

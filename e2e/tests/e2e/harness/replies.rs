@@ -21,6 +21,8 @@ fn loss(old: &Value, new: &Value) -> Option<String> {
         (Value::Object(old), _) => old
             .iter()
             .filter(|(name, value)| !(UNSTORED.contains(&name.as_str()) || (*name == "gaps" && value.is_number())))
+            // The first release named whoever found a gap here, even if another had found it before.
+            .filter(|(name, _)| !(name.starts_with("found_") && new["found_elsewhere"] == true))
             .find_map(|(name, value)| Some(format!("{name}: {}", loss(value, &new[name])?))),
         (Value::Array(old), Value::Array(new)) => {
             let (index, lost) =

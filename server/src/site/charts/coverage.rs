@@ -6,7 +6,7 @@ use askama::Template;
 use sqfgap_core::Gap;
 
 use crate::rules::records::RecordStatus;
-use crate::site::spans::{EVERYWHERE, Spans, count_in, hull_in};
+use crate::rules::spans::{EVERYWHERE, Spans, count_in, hull_in};
 
 /// The first row holds everything below the second. There are more than the least to take in this server's own work.
 const LEAST_ROWS: u32 = 6;

@@ -27,6 +27,12 @@ impl Database {
         self.sqlite_path.as_deref()
     }
 
+    /// As it is shown, but with the whole path of a file, for one relative to the wrong folder is easily mistaken.
+    pub(crate) fn in_full(&self) -> String {
+        let path = self.sqlite_path().and_then(|path| std::path::absolute(path).ok());
+        path.map_or_else(|| self.shown.clone(), |path| format!("sqlite://{}", path.display()))
+    }
+
     pub(super) fn url(&self) -> &str {
         &self.url
     }

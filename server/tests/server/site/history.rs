@@ -38,7 +38,8 @@ async fn check_records(app: &TestApp) {
         let member = |primes: &Vec<u64>| primes.iter().map(u64::to_string).collect::<Vec<_>>().join("×");
         let primes = first.repeated_primes.iter().map(member).collect::<Vec<_>>().join(" ");
         let (length, start) = (first.gap.length.to_string(), first.gap.start.to_string());
-        assert_eq!(row, &[&*length, &*start, "published", &*primes, first.reported_by, first.found.unwrap_or("")]);
+        assert_eq!(row[..6], [&*length, &*start, "published", &*primes, first.reported_by, first.found.unwrap_or("")]);
+        assert_eq!(row[6], "the table of Marmet’s paper");
         exactly += &format!("{length} {start}\n");
     }
     assert_eq!(exactly.lines().count(), 18);
@@ -46,12 +47,12 @@ async fn check_records(app: &TestApp) {
     let at_least: String = A045882.split(' ').zip(1..).map(|(term, n)| format!("{n} {term}\n")).collect();
     assert!(app.page("/b045882.txt").await.starts_with(&at_least));
 
-    let row_of = |start: u128| table.iter().find(|row| row[1].trim_start_matches("≤ ") == start.to_string()).unwrap();
+    // The table has one row for each length, and the history has the bounds that were beaten.
+    assert!(table.iter().zip(1..).all(|(row, length)| row[0] == format!("{length}") && !row[4].is_empty()));
+    let bounds = rows(element(&app.page("/history").await, "section", "paper"));
     for bound in published::wong_bounds().iter().filter(|bound| bound.gap.length >= 19) {
-        assert_eq!(row_of(bound.gap.start)[4..], ["E. Wong", bound.found]);
-    }
-    for bound in published::best_bounds() {
-        assert!(!row_of(bound.gap.start)[4].is_empty());
+        let row = bounds.iter().find(|row| row[1].ends_with(&format!(" {}", bound.gap.start))).unwrap();
+        assert!(row[2].ends_with("bound") && row[3] == "E. Wong", "{row:?}");
     }
     assert_eq!(app.record_row(24).await[2], "upper bound");
 }

@@ -22,7 +22,7 @@ async fn a_sheet_is_stored_whole_or_not_at_all(backend: Backend) {
     for (query, cause) in [
         ("min_length=3", "row 5: completed \"03/04/2005\" is ambiguous"),
         ("date_order=dmy", "the minimum length is missing"),
-        ("min_length=3&date_order=dmy&dryrun=true", "unknown field `dryrun`"),
+        ("min_length=3&date_order=dmy&dryrun=true", "unknown parameter \"dryrun\""),
     ] {
         let message = app.upload(&format!("ranges/import?{query}"), &*utf16).await.refused(400, "invalid_request");
         assert!(message.contains(cause), "{message}");
@@ -49,7 +49,7 @@ async fn a_sheet_is_stored_whole_or_not_at_all(backend: Backend) {
     assert!(rows(&app.page("/leaderboard").await).is_empty());
 
     // What was imported may be searched again.
-    app.search_with("volunteer-a", "volunteer-b").await;
+    app.search_with("volunteer-a", "volunteer-c").await;
     assert_eq!(app.record_row(6).await[2], "proven");
 }
 

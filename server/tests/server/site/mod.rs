@@ -1,5 +1,6 @@
 //! The pages, the exports and the imports.
 
+mod agreement;
 mod browser;
 mod exports;
 mod history;

@@ -100,7 +100,8 @@ async fn ranges_merge_and_split_with_the_credit(backend: Backend) {
         rows(&app.page(path).await).iter().map(|row| row[..columns].join(" ")).collect::<Vec<_>>()
     };
     assert_eq!(listed("/ranges", 4).await, ["volunteer-a first 1000 5000", "volunteer-a second 5000 6000"]);
-    assert_eq!(listed("/leaderboard?period=recent", 4).await, ["1 volunteer-a 0 5000"]);
+    assert_eq!(listed("/leaderboard?period=recent", 3).await, ["1 volunteer-a 0"]);
+    assert!(app.page("/leaderboard?period=recent").await.contains("5000 integers"));
 
     careful.work().await;
     let mut ranges = listed("/ranges", 4).await;
@@ -111,7 +112,8 @@ async fn ranges_merge_and_split_with_the_credit(backend: Backend) {
     assert_eq!(listed("/leaderboard?period=recent", 4).await, leaders);
     let credit = careless.credit().await;
     assert_eq!(credit.verified.0 + credit.pending.0, 4000);
-    assert!(leaders.iter().any(|row| row.ends_with(&format!("volunteer-a {} {}", credit.verified, credit.pending))));
+    let page = app.page("/leaderboard").await;
+    assert!([credit.verified, credit.pending].iter().all(|integers| page.contains(&format!("\"{integers} integers"))));
     assert_eq!(
         app.database.number("SELECT CAST(SUM(CAST(integers AS BIGINT)) AS BIGINT) FROM hourly_work").await,
         9000

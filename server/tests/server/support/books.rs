@@ -5,7 +5,7 @@ use super::TestDatabase;
 /// The positions must fit into 64 bits, and the ranges must not overlap.
 const TABLES: &str = "WITH
     sized AS (SELECT *, CAST(unit_to AS BIGINT) - CAST(unit_from AS BIGINT) AS width FROM units),
-    credited AS (SELECT volunteer_id, computer_id, credit, submitted_at, unit_from, unit_to, min_length, width, share
+    credited AS (SELECT volunteer_id, computer_id, credit, submitted_at, unit_from, unit_to, min_length, width, share, work
                  FROM results JOIN sized ON sized.id = unit_id WHERE credit <> 'none'),
     earned AS (SELECT * FROM credited WHERE credit <> 'claimed'),
     earned_intervals AS (SELECT * FROM earned WHERE share IS NULL),
@@ -50,6 +50,16 @@ const BALANCES: &[(&str, &str)] = &[
         "SELECT length, first_start, gaps FROM gap_lengths",
         "SELECT length, MIN(start), COUNT(*) FROM gaps GROUP BY length",
     ),
+    (
+        "SELECT id, verified_work, pending_work FROM volunteers",
+        "SELECT id, SUM(CASE WHEN credit = 'verified' THEN work ELSE 0 END), SUM(CASE WHEN credit <> 'verified' THEN work ELSE 0 END)
+         FROM volunteers LEFT JOIN credited ON volunteer_id = id GROUP BY id",
+    ),
+    (
+        "SELECT volunteer_id, SUM(verified_work + pending_work) FROM recent_credit WHERE verified_work + pending_work <> 0 GROUP BY volunteer_id",
+        "SELECT volunteer_id, SUM(2 * work) FROM earned GROUP BY volunteer_id",
+    ),
+    ("SELECT hour, work FROM hourly_work WHERE work <> 0", "SELECT submitted_at / 3600000, SUM(work) FROM earned GROUP BY submitted_at / 3600000"),
     ("SELECT start FROM withheld_gaps", "SELECT start FROM withheld_gaps EXCEPT SELECT start FROM gaps"),
 ];
 

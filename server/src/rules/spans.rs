@@ -7,31 +7,34 @@ use rangemap::RangeSet;
 use crate::store::coverage::{Layer, Level};
 
 /// The levels that between them hold all that has been searched anywhere.
-pub(super) const ANY_LEVEL: &[Level] = &[Level::Searched, Level::Published];
-/// The levels whose gaps are public.
-pub(super) const PUBLIC_LEVELS: &[Level] = &[Level::Verified, Level::Published];
-pub(super) const EVERYWHERE: Range<u128> = 0..u128::MAX;
+pub(crate) const ANY_LEVEL: &[Level] = &[Level::Searched, Level::Published];
+/// The levels that settle a record, and whose gaps are public.
+pub(crate) const SETTLED_LEVELS: &[Level] = &[Level::Verified, Level::Published];
+/// The first integer that is not square-free.
+pub(crate) const FIRST_POSSIBLE_START: u128 = 4;
+pub(crate) const EVERYWHERE: Range<u128> = 0..u128::MAX;
 
-pub(super) type Spans = RangeSet<u128>;
+pub(crate) type Spans = RangeSet<u128>;
 
 /// What searches of these levels have covered, where they would have shown a gap of `length`.
-pub(super) fn covered(coverage: &[Layer], levels: &[Level], length: u32) -> Spans {
+pub(crate) fn covered(coverage: &[Layer], levels: &[Level], length: u32) -> Spans {
     let wanted = coverage.iter().filter(|layer| levels.contains(&layer.level) && layer.min_length <= length);
     wanted.flat_map(|layer| layer.spans.iter().cloned()).collect()
 }
 
 /// How many integers of `interval` are in the set.
-pub(super) fn count_in(spans: &Spans, interval: &Range<u128>) -> u128 {
+pub(crate) fn count_in(spans: &Spans, interval: &Range<u128>) -> u128 {
     parts_in(spans, interval).map(|part| part.end - part.start).sum()
 }
 
 /// From the least to the greatest integer of `interval` that is in the set.
-pub(super) fn hull_in(spans: &Spans, interval: &Range<u128>) -> Option<Range<u128>> {
+pub(crate) fn hull_in(spans: &Spans, interval: &Range<u128>) -> Option<Range<u128>> {
     parts_in(spans, interval).reduce(|first, last| first.start..last.end)
 }
 
 fn parts_in(spans: &Spans, interval: &Range<u128>) -> impl Iterator<Item = Range<u128>> {
-    spans.overlapping(interval).map(|span| span.start.max(interval.start)..span.end.min(interval.end))
+    let parts = spans.overlapping(interval).map(|span| span.start.max(interval.start)..span.end.min(interval.end));
+    parts.filter(|part| !part.is_empty())
 }
 
 #[cfg(test)]

@@ -1,0 +1,100 @@
+//! The admin's view of who holds what, and of what keeps the frontier where it is.
+
+use axum::extract::State;
+use serde::{Deserialize, Serialize};
+use utoipa::{IntoParams, ToSchema};
+
+use super::paging::Paging;
+use super::units::{LEASES_SHOWN, LeaseSummary, UnitSummary};
+use crate::app::App;
+use crate::error::Result;
+use crate::http::extract::{Admin, Json, Query, QueryNumber};
+use crate::store::Db;
+use crate::store::leases::{self, LeasePhase};
+use crate::store::ranges::{self, Range, RangeState};
+use crate::store::results::{self, ResultState};
+use crate::store::units::{self, UnitRow};
+
+#[derive(Deserialize, IntoParams)]
+#[serde(deny_unknown_fields)]
+#[into_params(parameter_in = Query)]
+pub(super) struct LeaseFilter {
+    /// Only those of the volunteer with this id.
+    volunteer: Option<i64>,
+    #[param(ignore)]
+    cursor: Option<String>,
+    #[param(ignore, value_type = Option<u32>)]
+    limit: Option<QueryNumber>,
+}
+
+#[derive(Serialize, ToSchema)]
+pub(super) struct Leases {
+    leases: Vec<LeaseSummary>,
+    next: Option<String>,
+}
+
+/// List the leases that are out, the oldest first
+#[utoipa::path(get, path = "/api/v1/leases", tag = "admin", security(("admin_token" = [])),
+    params(LeaseFilter, Paging), responses((status = OK, body = Leases)))]
+pub(super) async fn list_leases(
+    State(app): State<App>,
+    _: Admin,
+    Query(LeaseFilter { volunteer, cursor, limit }): Query<LeaseFilter>,
+) -> Result<Json<Leases>> {
+    let paging = Paging { cursor, limit };
+    let mut found =
+        leases::page(&mut *app.store.read().await?, volunteer, paging.cursor()?.unwrap_or(0), paging.rows()?).await?;
+    let next = paging.next(&mut found, |named| named.lease.id);
+    Ok(Json(Leases { leases: found.into_iter().map(LeaseSummary::from).collect(), next }))
+}
+
+/// Why an open range has got no further.
+#[derive(Serialize, ToSchema)]
+struct Blocker {
+    range: i64,
+    /// In a phrase.
+    reason: &'static str,
+    /// Its lowest unit that is not verified, unless that is still to be cut.
+    unit: Option<UnitSummary>,
+    /// Those that are out on that unit.
+    leases: Vec<LeaseSummary>,
+}
+
+#[derive(Serialize, ToSchema)]
+pub(super) struct Blockers {
+    blockers: Vec<Blocker>,
+}
+
+/// Say what each open range waits for, the lowest first
+#[utoipa::path(get, path = "/api/v1/blockers", tag = "admin", security(("admin_token" = [])),
+    responses((status = OK, body = Blockers)))]
+pub(super) async fn list_blockers(State(app): State<App>, _: Admin) -> Result<Json<Blockers>> {
+    let db = &mut *app.store.read().await?;
+    let mut open = ranges::all(db).await?;
+    open.retain(|range| matches!(range.state(), RangeState::Active | RangeState::Paused));
+    open.sort_by_key(|range| range.from);
+    let mut blockers = Vec::new();
+    for range in open {
+        let row = units::lowest_unverified(db, range.id).await?;
+        let mut leases = leases::of_unit(db, row.as_ref().map_or(0, |row| row.id), LEASES_SHOWN).await?;
+        leases.retain(|named| named.lease.phase == LeasePhase::Active);
+        let reason = reason(db, &range, row.as_ref()).await?;
+        let leases = leases.into_iter().map(LeaseSummary::from).collect();
+        blockers.push(Blocker { range: range.id, reason, unit: row.map(UnitSummary::from), leases });
+    }
+    Ok(Json(Blockers { blockers }))
+}
+
+async fn reason(db: &mut Db, range: &Range, row: Option<&UnitRow>) -> Result<&'static str> {
+    Ok(match row {
+        Some(row) if row.wanted == 0 => {
+            let is_unchecked =
+                results::of_units(db, &[row.id]).await?.iter().any(|result| result.state == ResultState::Unchecked);
+            if is_unchecked { "a result waits for the validator" } else { "it is leased" }
+        }
+        _ if range.state() == RangeState::Paused => "the range is paused",
+        Some(row) if row.wanted == 1 && row.exclusions.awaits_trusted => "it waits for a trusted volunteer",
+        Some(row) if !row.exclusions.holders.is_empty() => "it waits for another volunteer",
+        _ => "it waits for a volunteer",
+    })
+}

@@ -1,0 +1,179 @@
+//! The admin's routes for making ranges.
+
+use axum::extract::State;
+use axum::http::StatusCode;
+use axum::response::{IntoResponse, Response};
+use serde::{Deserialize, Deserializer, Serialize};
+use serde_json::value::RawValue;
+use sqfgap_core::density;
+use sqfgap_protocol::{Decimal, PlanName};
+use utoipa::{IntoParams, ToSchema};
+
+use super::ranges::Range;
+use crate::app::App;
+use crate::error::Result;
+use crate::http::extract::{Admin, Json, OptionalJson, Query};
+use crate::rules::cutting::{self, RangeOptions, Shares};
+use crate::rules::{self, next_record};
+use crate::store::ranges::NewRange;
+use crate::time::now;
+
+#[derive(Deserialize, IntoParams)]
+#[serde(deny_unknown_fields)]
+#[into_params(parameter_in = Query)]
+pub(super) struct DryRun {
+    /// Check and report, but store nothing.
+    pub(super) dry_run: Option<bool>,
+}
+
+/// A range to search.
+#[derive(Deserialize, ToSchema)]
+#[serde(deny_unknown_fields)]
+#[schema(example = json!({"from": "1", "to": "1e19", "min_length": 17, "unit_size": "1e18"}))]
+pub(super) struct RangeRequest {
+    /// The first integer.
+    from: Decimal,
+    /// The first integer past the range, at most 10^25.
+    to: Decimal,
+    /// The shortest gap wanted. By default the greatest that yields some dozens of gaps a unit.
+    #[schema(value_type = Option<u32>, minimum = 1)]
+    min_length: Option<Decimal>,
+    /// The width of a unit, at most 2^62.
+    unit_size: Option<Decimal>,
+    /// Cut the range into this many shares of its tasks, and not into intervals. `"auto"` makes each about a core-hour.
+    #[serde(default, deserialize_with = "shares")]
+    #[schema(value_type = Option<SharesInJson>)]
+    shares: Option<Shares>,
+    /// Whether each unit needs a trusted volunteer in its quorum.
+    #[schema(default = false)]
+    trusted_quorum: Option<bool>,
+    /// How many volunteers must agree on a unit.
+    #[schema(minimum = 1, maximum = 10, default = 2)]
+    quorum: Option<u32>,
+    /// Ranges of higher priority are given out first.
+    #[schema(default = 0)]
+    priority: Option<i32>,
+}
+
+#[derive(ToSchema)]
+#[schema(as = Shares)]
+#[serde(untagged)]
+#[expect(dead_code, reason = "it only describes what `shares` reads")]
+enum SharesInJson {
+    Count(u32),
+    Word(String),
+}
+
+fn shares<'de, D: Deserializer<'de>>(deserializer: D) -> Result<Option<Shares>, D::Error> {
+    let Some(json) = Option::<Box<RawValue>>::deserialize(deserializer)? else { return Ok(None) };
+    match serde_json::from_str(json.get()) {
+        Ok(Decimal(count)) => Ok(Some(Shares::Count(count))),
+        Err(_) if json.get().eq_ignore_ascii_case("\"auto\"") => Ok(Some(Shares::Auto)),
+        Err(_) => Err(serde::de::Error::custom("expected a whole number, or \"auto\"")),
+    }
+}
+
+#[derive(Serialize, ToSchema)]
+struct CreatedRange {
+    #[serde(flatten)]
+    range: Range,
+    /// That another cut would be far cheaper.
+    warnings: Vec<String>,
+}
+
+/// The range that would be made. The fields are those of a range.
+#[derive(Serialize, ToSchema)]
+struct PlannedRange {
+    dry_run: bool,
+    from: Decimal,
+    to: Decimal,
+    min_length: u32,
+    units: i64,
+    unit_size: Decimal,
+    shares: Option<i64>,
+    plan: PlanName,
+    work: f64,
+    quorum: i64,
+    expected_gaps: f64,
+    warnings: Vec<String>,
+}
+
+/// Create a range
+///
+/// One that overlaps a range that is not cancelled is refused with 409, unless its minimum length is lower.
+#[utoipa::path(post, path = "/api/v1/ranges", tag = "admin", security(("admin_token" = [])),
+    params(DryRun), request_body = RangeRequest,
+    responses((status = CREATED, body = CreatedRange), (status = OK, description = "A dry run", body = PlannedRange)))]
+pub(super) async fn create_range(
+    State(app): State<App>,
+    _: Admin,
+    Query(dry_run): Query<DryRun>,
+    Json(request): Json<RangeRequest>,
+) -> Result<Response> {
+    let options = RangeOptions {
+        min_length: request.min_length.map(|length| length.0),
+        unit_size: request.unit_size.map(|size| size.0),
+        shares: request.shares,
+        quorum: request.quorum,
+        trusted_quorum: request.trusted_quorum.unwrap_or(false),
+        priority: request.priority.unwrap_or(0).into(),
+    };
+    let new = cutting::prepare(request.from.0, request.to.0, &options)?;
+    create(&app, &new, cutting::warning(&new, &options), dry_run).await
+}
+
+#[derive(Default, Deserialize, ToSchema)]
+#[serde(deny_unknown_fields)]
+pub(super) struct NextRecord {
+    /// The record's length. By default the least that is open, and that the open ranges will not settle.
+    length: Option<u32>,
+    #[schema(minimum = 1, maximum = 10, default = 2)]
+    quorum: Option<u32>,
+    trusted_quorum: Option<bool>,
+    priority: Option<i32>,
+}
+
+/// Create the range that settles the next open record
+///
+/// It ends just above the record's bound, and is cut the cheapest way.
+#[utoipa::path(post, path = "/api/v1/ranges/next", tag = "admin", security(("admin_token" = [])),
+    params(DryRun), request_body = Option<NextRecord>,
+    responses((status = CREATED, body = CreatedRange), (status = OK, description = "A dry run", body = PlannedRange)))]
+pub(super) async fn search_next_record(
+    State(app): State<App>,
+    _: Admin,
+    Query(dry_run): Query<DryRun>,
+    OptionalJson(request): OptionalJson<NextRecord>,
+) -> Result<Response> {
+    let NextRecord { length, quorum, trusted_quorum, priority } = request.unwrap_or_default();
+    let (trusted_quorum, priority) = (trusted_quorum.unwrap_or(false), priority.unwrap_or(0).into());
+    let options = RangeOptions { quorum, trusted_quorum, priority, ..RangeOptions::default() };
+    let new = next_record::prepare(&mut *app.store.read().await?, length, options).await?;
+    create(&app, &new, None, dry_run).await
+}
+
+async fn create(app: &App, new: &NewRange, warning: Option<String>, DryRun { dry_run }: DryRun) -> Result<Response> {
+    let warnings = Vec::from_iter(warning);
+    if dry_run == Some(true) {
+        rules::ranges::refuse_overlap(&mut *app.store.read().await?, new).await?;
+        let planned = PlannedRange {
+            dry_run: true,
+            from: new.range.from().into(),
+            to: new.range.to().into(),
+            min_length: new.range.min_length(),
+            units: new.units,
+            unit_size: new.unit_size.into(),
+            shares: new.in_shares.then_some(new.units),
+            plan: new.plan.into(),
+            work: cutting::work_of_new(new),
+            quorum: new.quorum,
+            expected_gaps: density::expected_gaps(&new.range),
+            warnings,
+        };
+        return Ok(Json(planned).into_response());
+    }
+    let mut tx = app.store.write().await?;
+    let range = rules::ranges::create(&mut tx, new, now()).await?;
+    tx.commit().await?;
+    Ok((StatusCode::CREATED, Json(CreatedRange { range: range.try_into()?, warnings })).into_response())
+}

@@ -1,0 +1,199 @@
+//! `admin ranges`.
+
+use std::io::{self, IsTerminal};
+
+use anyhow::bail;
+use clap::{Args, Subcommand};
+use reqwest::Method;
+use serde_json::{Value, json};
+
+use super::connection::Connection;
+use super::tables::{Column, aligned, items, number, position, remarks, table, text, work};
+
+#[derive(Subcommand)]
+pub(super) enum Command {
+    /// List the ranges (the default)
+    List,
+    /// Show one range
+    Show { id: i64 },
+    /// Show the units and the work of a range [FROM, TO), and create it
+    Create {
+        from: String,
+        to: String,
+        /// The shortest gap wanted; by default the greatest that gives 36 gaps a unit
+        #[arg(long, value_name = "L")]
+        min_length: Option<String>,
+        /// Cut it into intervals this wide
+        #[arg(long, value_name = "WIDTH")]
+        unit_size: Option<String>,
+        /// Cut it into this many shares of its tasks; auto makes each about a core-hour
+        #[arg(long, value_name = "N|auto")]
+        shares: Option<String>,
+        /// Create it even if another cut would be far cheaper
+        #[arg(long, short)]
+        yes: bool,
+        #[command(flatten)]
+        settings: Settings,
+    },
+    /// Create the range that settles the next open record, cut the cheapest way
+    Next {
+        /// The record's length; by default the least that is open
+        #[arg(long, value_name = "L")]
+        length: Option<u32>,
+        #[command(flatten)]
+        settings: Settings,
+    },
+    /// Change a range's priority, or its need for trusted volunteers
+    #[command(arg_required_else_help = true)]
+    Set {
+        id: i64,
+        /// Ranges of higher priority are given out first
+        #[arg(long, value_name = "N", allow_negative_numbers = true)]
+        priority: Option<i32>,
+        /// Whether each unit needs a trusted volunteer in its quorum
+        #[arg(long, value_name = "true|false", hide_possible_values = true)]
+        trusted_quorum: Option<bool>,
+    },
+    /// Give out no more of a range for now
+    Pause { id: i64 },
+    /// Go on with a paused range
+    Resume { id: i64 },
+    /// End a range for good; its results and credit stay
+    Cancel { id: i64 },
+}
+
+#[derive(Args)]
+pub(super) struct Settings {
+    /// How many volunteers must agree on a unit [default: 2]
+    #[arg(long, value_name = "N")]
+    quorum: Option<u32>,
+    /// Ask for a trusted volunteer in each quorum
+    #[arg(long)]
+    trusted_quorum: bool,
+    /// Ranges of higher priority are given out first [default: 0]
+    #[arg(long, value_name = "N", allow_negative_numbers = true)]
+    priority: Option<i32>,
+    /// Only show what would be created
+    #[arg(long)]
+    dry_run: bool,
+}
+
+const COLUMNS: &[Column] = &[
+    ("ID", |range| text(&range["id"])),
+    ("STATE", |range| text(&range["state"])),
+    ("FROM", |range| position(&range["from"])),
+    ("TO", |range| position(&range["to"])),
+    ("LENGTH", |range| format!("{}+", text(&range["min_length"]))),
+    ("UNITS", |range| format!("{}{}", text(&range["units"]), if range["shares"].is_null() { "" } else { " shares" })),
+    ("SEARCHED", |range| text(&range["units_searched"])),
+    ("VERIFIED", |range| text(&range["units_verified"])),
+    ("QUORUM", |range| {
+        format!("{}{}", text(&range["quorum"]), if range["trusted_quorum"] == true { ", 1 trusted" } else { "" })
+    }),
+    ("PRIORITY", |range| text(&range["priority"])),
+    ("ONE SEARCH", |range| work(number(&range["work"]))),
+];
+
+impl Command {
+    pub(super) async fn run(self, server: &Connection) -> anyhow::Result<()> {
+        let order = async |id, order| server.change(Method::POST, &format!("ranges/{id}/{order}"), Value::Null).await;
+        let range = match self {
+            Self::List => {
+                let ranges = server.list("ranges", "ranges", &[]).await?;
+                return server
+                    .print(&ranges, |ranges| table(items(&ranges["ranges"]), COLUMNS, "There is no range yet."));
+            }
+            Self::Create { from, to, min_length, unit_size, shares, yes, settings } => {
+                let body =
+                    json!({"from": from, "to": to, "min_length": min_length, "unit_size": unit_size, "shares": shares});
+                return create(server, "ranges", body, settings, yes).await;
+            }
+            Self::Next { length, settings } => {
+                return create(server, "ranges/next", json!({"length": length}), settings, false).await;
+            }
+            Self::Show { id } => server.get(&format!("ranges/{id}")).await?,
+            Self::Set { id, priority, trusted_quorum } => {
+                server
+                    .change(
+                        Method::PATCH,
+                        &format!("ranges/{id}"),
+                        json!({"priority": priority, "trusted_quorum": trusted_quorum}),
+                    )
+                    .await?
+            }
+            Self::Pause { id } => order(id, "pause").await?,
+            Self::Resume { id } => order(id, "resume").await?,
+            Self::Cancel { id } => order(id, "cancel").await?,
+        };
+        server.print(&range, |range| table(std::slice::from_ref(range), COLUMNS, ""))
+    }
+}
+
+async fn create(
+    server: &Connection,
+    route: &str,
+    mut body: Value,
+    settings: Settings,
+    is_confirmed: bool,
+) -> anyhow::Result<()> {
+    body["quorum"] = json!(settings.quorum);
+    body["priority"] = json!(settings.priority);
+    body["trusted_quorum"] = json!(settings.trusted_quorum);
+    let planned = server.change(Method::POST, &format!("{route}?dry_run=true"), body.clone()).await?;
+    if settings.dry_run || !server.prints_json {
+        server.print(&planned, |planned| {
+            describe(planned) + if settings.dry_run { "Nothing was created." } else { "" }
+        })?;
+    }
+    if settings.dry_run {
+        return Ok(());
+    }
+    if let [warning, ..] = items(&planned["warnings"])
+        && !is_confirmed
+        && (server.prints_json || !is_wanted_anyway()?)
+    {
+        let cause = if server.prints_json { text(warning) } else { "another cut would be far cheaper".to_owned() };
+        bail!("nothing was created: {cause}. Add --yes to create it as it is");
+    }
+    let created = server.change(Method::POST, route, body).await?;
+    server.print(&created, |range| format!("Created range {}.", text(&range["id"])))
+}
+
+fn is_wanted_anyway() -> io::Result<bool> {
+    let mut answer = String::new();
+    if io::stdin().is_terminal() {
+        eprint!("Create it all the same? [y/N] ");
+        io::stdin().read_line(&mut answer)?;
+    }
+    Ok(matches!(answer.trim().to_lowercase().as_str(), "y" | "yes"))
+}
+
+fn describe(planned: &Value) -> String {
+    let (hours, units, quorum) = (number(&planned["work"]), number(&planned["units"]), number(&planned["quorum"]));
+    let cut = match &planned["shares"] {
+        Value::Null => format!("intervals of up to {}", position(&planned["unit_size"])),
+        _ => "shares".to_owned(),
+    };
+    let lines = [
+        ("Range", format!("[{}, {})", position(&planned["from"]), position(&planned["to"]))),
+        (
+            "Minimum length",
+            format!(
+                "{}, with about {:.1} gaps expected",
+                text(&planned["min_length"]),
+                number(&planned["expected_gaps"])
+            ),
+        ),
+        (
+            "Units",
+            format!(
+                "{}, as {cut}; each takes {} by the plan {}",
+                text(&planned["units"]),
+                work(hours / units),
+                text(&planned["plan"])
+            ),
+        ),
+        ("Work", format!("{} for one search, and {} for a quorum of {quorum}", work(hours), work(hours * quorum))),
+    ];
+    aligned(lines.map(|(name, value)| vec![name.to_owned(), value])) + &remarks("Warning", &planned["warnings"])
+}
