@@ -37,6 +37,8 @@ services:
   client:
     build: .
     command: ["sqfgap-client"]
+    # A priority counts only within a container. This is the least weight among containers.
+    cpu_shares: 2
     restart: unless-stopped
     depends_on:
       server:

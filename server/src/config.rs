@@ -1,9 +1,12 @@
 //! The server's settings.
 
+use std::ffi::OsStr;
 use std::net::{SocketAddr, ToSocketAddrs};
 use std::num::NonZeroU32;
 
-use clap::Args;
+use clap::builder::TypedValueParser;
+use clap::error::ErrorKind;
+use clap::{Arg, Args, Command};
 use jiff::{Span, SpanRelativeTo};
 use semver::Version;
 use sqfgap_core::search::Unit;
@@ -21,7 +24,7 @@ pub(crate) struct Config {
 
     /// sqlite://PATH or postgres://USER:PASSWORD@HOST/NAME
     #[arg(long, env = "SQFGAP_DATABASE", value_name = "URL", default_value = "sqlite://sqfgap.db")]
-    #[arg(global = true, hide_env_values = true)]
+    #[arg(global = true, hide_env_values = true, value_parser = DatabaseParser)]
     pub(crate) database: Database,
 
     /// The admin's token. Without one, a random token is kept in a file.
@@ -129,6 +132,19 @@ impl Config {
     /// The sub-path, such as `/sqfgap`, or nothing.
     pub(crate) fn base_path(&self) -> &str {
         self.public_url.as_ref().map_or("", |url| url.path().trim_end_matches('/'))
+    }
+}
+
+/// Unlike clap's own parsers, it does not quote a value that it refuses, for that may hold a password.
+#[derive(Clone)]
+struct DatabaseParser;
+
+impl TypedValueParser for DatabaseParser {
+    type Value = Database;
+
+    fn parse_ref(&self, _: &Command, _: Option<&Arg>, value: &OsStr) -> Result<Database, clap::Error> {
+        let refusal = |cause| clap::Error::raw(ErrorKind::ValueValidation, format!("--database is refused: {cause}\n"));
+        value.to_string_lossy().parse().map_err(refusal)
     }
 }
 

@@ -31,8 +31,11 @@ pub(super) async fn heartbeat(
     Path(id): Path<LeaseId>,
     Json(heartbeat): Json<Heartbeat>,
 ) -> Result<Json<LeaseStatus>> {
-    let state = app.batches.heartbeats.call(volunteer, Renew { lease: id, progress: heartbeat.progress }).await?;
-    Ok(Json(LeaseStatus::new(id, state)))
+    app.batches
+        .heartbeats
+        .call(volunteer, Renew { lease: id, progress: heartbeat.progress, run: heartbeat.run })
+        .await
+        .map(Json)
 }
 
 /// Hand a unit back

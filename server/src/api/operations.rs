@@ -1,26 +1,43 @@
 //! Routes for those who run or probe the server.
 
+use std::sync::atomic::Ordering;
+use std::time::Duration;
+
 use axum::extract::State;
 use axum::http::header;
 use axum::response::IntoResponse;
 use sqfgap_protocol::ServerInfo;
 
 use crate::app::App;
-use crate::error::Result;
+use crate::error::{Error, Result};
 use crate::http::extract::Json;
+use crate::rules;
+use crate::store::{clock, within};
 use crate::time::now;
+
+const HEALTH_TIME_LIMIT: Duration = Duration::from_secs(5);
 
 /// Say what this server is
 #[utoipa::path(get, path = "/api/v1/server", tag = "public", responses((status = OK, body = ServerInfo)))]
 pub(super) async fn server_info(State(app): State<App>) -> Json<ServerInfo> {
-    Json(ServerInfo::new(env!("CARGO_PKG_VERSION"), app.config.min_client_version.as_ref().map(ToString::to_string)))
+    let mut info =
+        ServerInfo::new(env!("CARGO_PKG_VERSION"), app.config.min_client_version.as_ref().map(ToString::to_string));
+    info.id = Some(app.store.id().to_owned());
+    Json(info)
 }
 
-/// Check that the server can reach its database
+/// Check that the server can read and write its database, and check results
 #[utoipa::path(get, path = "/healthz", tag = "public", responses((status = OK, body = String)))]
 pub(super) async fn health(State(app): State<App>) -> Result<&'static str> {
-    app.store.ping().await?;
-    Ok("ok\n")
+    let reading = async { Ok(clock::awake_at(&mut *app.store.read().await?).await?) };
+    let awake_at = within(HEALTH_TIME_LIMIT, reading).await?;
+    if app.store.last_write_failed() || rules::clock::has_stopped(&app.config, awake_at, now()) {
+        Err(Error::unavailable("the server cannot write to its database; is the disk full? Its log says more"))
+    } else if app.validator_is_stuck.load(Ordering::Relaxed) {
+        Err(Error::unavailable("the server cannot check results; its log says why"))
+    } else {
+        Ok("ok\n")
+    }
 }
 
 /// Metrics for Prometheus

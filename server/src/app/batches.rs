@@ -22,7 +22,7 @@ use crate::time::now;
 
 /// Every other writer waits for a batch, so it is kept to some milliseconds.
 const MAX_BATCH: usize = 64;
-const BATCH_TIME_LIMIT: Duration = Duration::from_secs(60);
+const BATCH_TIME_LIMIT: Duration = Duration::from_secs(20);
 const QUEUE_LENGTH: usize = 1024;
 
 pub(crate) struct Batches {

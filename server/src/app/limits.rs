@@ -57,14 +57,17 @@ impl RateLimit {
 
     pub(crate) fn spend(&self, address: IpAddr) -> Result<()> {
         let Some(limiter) = &self.limiter else { return Ok(()) };
-        // One subscriber has a whole /64.
-        let subscriber = match address.to_canonical() {
-            IpAddr::V6(address) => Ipv6Addr::from_bits(address.to_bits() >> 64 << 64).into(),
-            address => address,
-        };
-        limiter.check_key(&subscriber).map_err(|refusal| {
+        limiter.check_key(&subscriber(address)).map_err(|refusal| {
             Error::new(ErrorCode::RateLimited, format!("too many {} from this address; wait a while", self.what))
                 .retry_after(refusal.wait_time_from(limiter.clock().now()))
         })
+    }
+}
+
+/// What counts as one address. In IPv6 a subscriber has a whole /64.
+pub(crate) fn subscriber(address: IpAddr) -> IpAddr {
+    match address.to_canonical() {
+        IpAddr::V6(address) => Ipv6Addr::from_bits(address.to_bits() >> 64 << 64).into(),
+        address => address,
     }
 }

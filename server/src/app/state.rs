@@ -1,6 +1,7 @@
 //! The one value through which all of that is reached.
 
 use std::sync::Arc;
+use std::sync::atomic::AtomicBool;
 
 use tokio::sync::Notify;
 use tokio_util::sync::CancellationToken;
@@ -25,6 +26,8 @@ pub(crate) struct AppState {
     pub(crate) coverage: CoverageCache,
     /// Wakes the validator sooner than it would look by itself.
     pub(crate) result_arrived: Notify,
+    /// Its last attempt failed.
+    pub(crate) validator_is_stuck: AtomicBool,
     pub(crate) stopping: CancellationToken,
 }
 
@@ -39,6 +42,7 @@ impl AppState {
             metrics: Metrics::new(),
             coverage: CoverageCache::default(),
             result_arrived: Notify::new(),
+            validator_is_stuck: AtomicBool::new(false),
             stopping: CancellationToken::new(),
             config,
         })

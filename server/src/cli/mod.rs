@@ -7,14 +7,22 @@ mod serve;
 use std::io::{self, IsTerminal};
 use std::path::PathBuf;
 use std::process::ExitCode;
+use std::sync::mpsc;
+use std::thread;
+use std::time::Duration;
 
 use clap::{Parser, Subcommand};
+use tracing_appender::non_blocking::NonBlockingBuilder;
 use tracing_subscriber::EnvFilter;
 
 use self::serve::Server;
 use crate::config::Config;
 use crate::import::history::import_history;
 use crate::store;
+
+const LOG_LINES_KEPT: usize = 10_000;
+/// How long the last lines may take to be written.
+const LAST_LINES_TIME: Duration = Duration::from_secs(2);
 
 #[derive(Parser)]
 #[command(name = "sqfgap-server", version, long_about = None)]
@@ -43,10 +51,12 @@ enum Command {
 /// Runs the program with the arguments and environment of the process.
 pub fn run() -> ExitCode {
     let cli = Cli::parse();
+    // Lines are dropped rather than waited for, or a paused terminal or an unread pipe would stop the server.
+    let (log, unwritten) = NonBlockingBuilder::default().buffered_lines_limit(LOG_LINES_KEPT).finish(io::stderr());
     tracing_subscriber::fmt()
         .with_env_filter(EnvFilter::try_from_default_env().unwrap_or_else(|_| EnvFilter::new("info,sqlx=error")))
         .with_ansi(io::stderr().is_terminal() && std::env::var_os("NO_COLOR").is_none())
-        .with_writer(io::stderr)
+        .with_writer(log)
         .with_target(false)
         .log_internal_errors(false)
         .init();
@@ -56,13 +66,17 @@ pub fn run() -> ExitCode {
         runtime.shutdown_background();
         outcome
     });
-    match outcome {
-        Ok(()) => ExitCode::SUCCESS,
-        Err(error) => {
+    let code = if outcome.is_ok() { ExitCode::SUCCESS } else { ExitCode::FAILURE };
+    let (done, written) = mpsc::channel::<()>();
+    thread::spawn(move || {
+        drop(unwritten);
+        if let Err(error) = outcome {
             eprintln!("error: {error:#}");
-            ExitCode::FAILURE
         }
-    }
+        drop(done);
+    });
+    _ = written.recv_timeout(LAST_LINES_TIME);
+    code
 }
 
 async fn execute(Cli { mut config, command }: Cli) -> anyhow::Result<()> {

@@ -14,6 +14,7 @@ use super::admin_token;
 use crate::app::{App, AppState};
 use crate::config::Config;
 use crate::store::{Store, ranges, results};
+use crate::time::now;
 use crate::{api, http, rules, site, workers};
 
 /// How long requests in flight get to finish. Container engines kill after ten seconds.
@@ -27,6 +28,7 @@ pub(crate) struct Server {
 impl Server {
     /// Opens and migrates the database, and starts to serve.
     pub(crate) async fn start(config: Config) -> anyhow::Result<Self> {
+        let connections = http::listener::Connections::allowed(config.trusted_proxies > 0);
         let listener = TcpListener::bind(config.listen).await.map_err(|error| match error.kind() {
             io::ErrorKind::AddrInUse => anyhow!("{} is already in use: choose another with --listen", config.listen),
             _ => anyhow!("cannot listen on {}: {error}", config.listen),
@@ -34,12 +36,16 @@ impl Server {
         let address = listener.local_addr()?;
         let store = Store::open(&config.database).await?;
         add_missing_work(&store).await?;
+        // Before any request can find a lease overdue.
+        let mut tx = store.write().await?;
+        rules::clock::note_time(&mut tx, &config, now()).await?;
+        tx.commit().await?;
         let is_fresh = ranges::page(&mut *store.read().await?, 0, 1).await?.is_empty();
         let admin_token = admin_token::resolve(&config)?;
         let app = AppState::start(config, store, &admin_token);
         let tasks = TaskTracker::new();
         workers::spawn(&app, &tasks);
-        tasks.spawn(http::listener::serve(listener, router(&app), app.stopping.clone(), tasks.clone()));
+        tasks.spawn(http::listener::serve(listener, connections, router(&app), app.stopping.clone(), tasks.clone()));
         tracing::info!("listening on http://{address} with the database {}", app.config.database);
         if is_fresh {
             say_how_to_begin(&app.config, address);

@@ -1,8 +1,9 @@
 //! The life of a lease after it is issued: heartbeats, release, expiry, falling due and being revoked.
 
-use sqfgap_protocol::{Accepts, ErrorCode, LeaseId, LeaseState};
+use sqfgap_protocol::{Accepts, ErrorCode, LeaseId, LeaseState, LeaseStatus};
 
 use super::batch::{BatchedRequest, Call};
+use super::copies::Runs;
 use super::supply::Taker;
 use super::{ranges, scheduling, settlement};
 use crate::config::Config;
@@ -37,46 +38,55 @@ pub(super) async fn find_each<E>(
 pub(crate) struct Renew {
     pub(crate) lease: LeaseId,
     pub(crate) progress: f64,
+    pub(crate) run: Option<u64>,
 }
 
 impl Renew {
     fn renewal(&self, config: &Config, lease: &Lease, now: Millis) -> Renewal {
         let permille = (self.progress.clamp(0.0, 1.0) * 1000.0) as i64;
-        Renewal { id: lease.id, expires_at: config.lease_expiry(lease.issued_at, now), permille }
+        Renewal { id: lease.id, expires_at: config.lease_expiry(lease.held_since(), now), permille }
     }
 }
 
 impl BatchedRequest for Renew {
-    type Reply = LeaseState;
+    type Reply = LeaseStatus;
 
     async fn serve(
         db: &mut Db,
         config: &Config,
         batch: &[Call<'_, Self>],
         now: Millis,
-    ) -> Result<Vec<Result<LeaseState>>> {
+    ) -> Result<Vec<Result<LeaseStatus>>> {
         let found = find_each(db, batch, |renew| renew.lease).await?;
-        let (mut computer_ids, mut renewals) = (Vec::new(), Vec::new());
+        let computer_ids: Vec<_> = found.iter().flatten().map(|found| found.lease.computer_id).collect();
+        let mut runs = Runs::new(computers::touch(db, &computer_ids, now).await?);
+        let mut renewals = Vec::new();
         for (call, found) in batch.iter().zip(&found) {
             let Ok(LeasedUnit { lease, .. }) = found else { continue };
-            computer_ids.push(lease.computer_id);
             renewals.extend((lease.phase == LeasePhase::Active).then(|| call.request.renewal(config, lease, now)));
         }
-        computers::touch(db, &computer_ids, now).await?;
         leases::renew(db, &renewals).await?;
 
         let mut replies = Vec::new();
         for (call, found) in batch.iter().zip(found) {
-            replies.push(match found.map(|found| (found.lease.phase, found.lease)) {
-                Err(refusal) => Err(refusal),
-                Ok((LeasePhase::Active, _)) => Ok(LeaseState::Active),
-                Ok((LeasePhase::Submitted | LeasePhase::Superseded, _)) => Ok(LeaseState::Finished),
-                Ok((LeasePhase::Released | LeasePhase::Revoked, _)) => Ok(LeaseState::Gone),
-                Ok((LeasePhase::Expired | LeasePhase::Withdrawn, lease)) => {
-                    Ok(revive(db, config, call, &lease, now).await?)
+            let lease = match found {
+                Ok(found) => found.lease,
+                Err(refusal) => {
+                    replies.push(Err(refusal));
+                    continue;
                 }
-            });
+            };
+            let state = match lease.phase {
+                LeasePhase::Active => LeaseState::Active,
+                LeasePhase::Submitted | LeasePhase::Superseded => LeaseState::Finished,
+                LeasePhase::Released | LeasePhase::Revoked => LeaseState::Gone,
+                LeasePhase::Expired | LeasePhase::Withdrawn => revive(db, config, call, &lease, now).await?,
+            };
+            let mut status = LeaseStatus::new(call.request.lease, state);
+            status.cloned = runs.is_copy(lease.computer_id, call.request.run);
+            replies.push(Ok(status));
         }
+        runs.save(db).await?;
         Ok(replies)
     }
 }

@@ -6,6 +6,8 @@ pub(crate) mod audit;
 pub(crate) mod basis;
 pub(crate) mod batch;
 pub(crate) mod check;
+pub(crate) mod clock;
+mod copies;
 pub(crate) mod credit;
 pub(crate) mod cutting;
 mod evidence;

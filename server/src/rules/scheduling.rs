@@ -6,6 +6,7 @@ use sqfgap_core::search::Unit;
 use sqfgap_protocol::{ErrorCode, Lease, LeaseId, LeaseReply, LeaseRequest, NoWork, NoWorkReason};
 
 use super::batch::{BatchedRequest, Call};
+use super::copies::Runs;
 use super::identity::checked_name;
 use super::supply::{Obstacle, Supply, Taker};
 use super::{reputation, settlement};
@@ -42,14 +43,23 @@ impl BatchedRequest for LeaseRequest {
         now: Millis,
     ) -> Result<Vec<Result<LeaseReply>>> {
         let computers: Vec<_> = batch.iter().map(|call| (call.volunteer.id, &call.request.computer)).collect();
-        let computer_ids = computers::upsert(db, &computers, now).await?;
+        let stored = computers::upsert(db, &computers, now).await?;
+        let computer_ids: Vec<_> = stored.iter().map(|computer| computer.id).collect();
+        let mut runs = Runs::new(stored);
         let volunteer_ids: Vec<_> = computers.iter().map(|&(volunteer_id, _)| volunteer_id).collect();
         let mut round = Round::open(db, config, &volunteer_ids, &computer_ids, now).await?;
         let mut replies = Vec::new();
         for (&Call { volunteer, request }, computer_id) in batch.iter().zip(computer_ids) {
-            let offer = round.offer(db, volunteer, computer_id, request).await?;
-            replies.push(Ok(LeaseReply::new(offer, volunteer.credit())));
+            let is_copy = runs.is_copy(computer_id, request.run);
+            let offer = match is_copy {
+                true => Err(NoWork::new(NoWorkReason::LeaseLimit, "another copy of this state folder is running", 1)),
+                false => round.offer(db, volunteer, computer_id, request).await?,
+            };
+            let mut reply = LeaseReply::new(offer, volunteer.credit());
+            reply.cloned = is_copy;
+            replies.push(Ok(reply));
         }
+        runs.save(db).await?;
         round.save(db).await?;
         Ok(replies)
     }
@@ -60,7 +70,7 @@ impl BatchedRequest for LeaseRequest {
 struct Held {
     id: i64,
     computer_id: i64,
-    issued_at: Millis,
+    held_since: Millis,
     unit: Unit,
     is_traced: bool,
     permille: i64,
@@ -93,7 +103,7 @@ impl<'a> Round<'a> {
         let to_held = |LeasedUnit { lease, unit }| Held {
             id: lease.id,
             computer_id: lease.computer_id,
-            issued_at: lease.issued_at,
+            held_since: lease.held_since(),
             unit,
             is_traced: lease.is_traced(),
             permille: lease.permille,
@@ -140,9 +150,10 @@ impl<'a> Round<'a> {
             !request.holding.contains(&LeaseId(held.id.unsigned_abs()))
                 && taker.can_show_search(&held.unit, held.is_traced)
         });
-        if let Some(&Held { id, issued_at, unit, permille, .. }) = forgotten.min_by_key(|held| held.unit.slice().from())
+        if let Some(&Held { id, held_since, unit, permille, .. }) =
+            forgotten.min_by_key(|held| held.unit.slice().from())
         {
-            self.renewals.push(Renewal { id, expires_at: config.lease_expiry(issued_at, now), permille });
+            self.renewals.push(Renewal { id, expires_at: config.lease_expiry(held_since, now), permille });
             return granted(id, unit);
         }
         let load = self.loads.entry(volunteer.id).or_default();
@@ -165,7 +176,7 @@ impl<'a> Round<'a> {
                         is_traced,
                         due_at,
                     });
-                    self.held.push(Held { id, computer_id, issued_at: now, unit, is_traced, permille: 0 });
+                    self.held.push(Held { id, computer_id, held_since: now, unit, is_traced, permille: 0 });
                     load.active_leases += 1;
                     return granted(id, unit);
                 }

@@ -10,8 +10,15 @@ use super::database::rows::given;
 use super::database::types::{Db, Padded};
 use crate::time::Millis;
 
-/// Records that computers are there, each given with its volunteer's id. Returns their ids, in the same order.
-pub(crate) async fn upsert(db: &mut Db, computers: &[(i64, &Computer)], now: Millis) -> Result<Vec<i64>> {
+/// A computer, and the ids of its latest processes: the newest last, with spaces between them.
+#[derive(FromRow)]
+pub(crate) struct ComputerRuns {
+    pub(crate) id: i64,
+    pub(crate) runs: String,
+}
+
+/// Records that computers are there, each given with its volunteer's id. Returns them in the same order.
+pub(crate) async fn upsert(db: &mut Db, computers: &[(i64, &Computer)], now: Millis) -> Result<Vec<ComputerRuns>> {
     // One statement may not change a row twice.
     let names: BTreeMap<_, _> =
         computers.iter().map(|(owner, computer)| ((owner, &computer.id), &computer.name)).collect();
@@ -19,18 +26,27 @@ pub(crate) async fn upsert(db: &mut Db, computers: &[(i64, &Computer)], now: Mil
     let sql = "INSERT INTO computers (volunteer_id, client_id, name, last_seen_at) SELECT * FROM given WHERE true
                ON CONFLICT (volunteer_id, client_id)
                DO UPDATE SET name = excluded.name, last_seen_at = excluded.last_seen_at
-               RETURNING volunteer_id, client_id, id";
+               RETURNING volunteer_id, client_id, id, runs";
     let columns = "volunteer_id BIGINT, client_id TEXT, name TEXT, last_seen_at BIGINT";
-    let stored: Vec<(i64, String, i64)> = given(columns, rows).fetch(db, sql).await?;
+    let stored: Vec<(i64, String, i64, String)> = given(columns, rows).fetch(db, sql).await?;
     let id_of = |(owner, computer): &(i64, &Computer)| {
-        stored.iter().find(|row| (row.0, &row.1) == (*owner, &computer.id)).map(|row| row.2)
+        stored
+            .iter()
+            .find(|row| (row.0, &row.1) == (*owner, &computer.id))
+            .map(|row| ComputerRuns { id: row.2, runs: row.3.clone() })
     };
     computers.iter().map(id_of).collect::<Option<_>>().ok_or(sqlx::Error::RowNotFound)
 }
 
-pub(crate) async fn touch(db: &mut Db, ids: &[i64], now: Millis) -> Result<()> {
-    let sql = "UPDATE computers SET last_seen_at = given.seen_at FROM given WHERE computers.id = given.id";
-    given("id BIGINT, seen_at BIGINT", ids.iter().map(|id| (id, now))).execute(db, sql).await
+pub(crate) async fn touch(db: &mut Db, ids: &[i64], now: Millis) -> Result<Vec<ComputerRuns>> {
+    let sql = "UPDATE computers SET last_seen_at = given.seen_at FROM given WHERE computers.id = given.computer_id
+               RETURNING id, runs";
+    given("computer_id BIGINT, seen_at BIGINT", ids.iter().map(|id| (id, now))).fetch(db, sql).await
+}
+
+pub(crate) async fn save_runs(db: &mut Db, runs: impl Iterator<Item = (&i64, &String)>) -> Result<()> {
+    let sql = "UPDATE computers SET runs = given.runs FROM given WHERE computers.id = given.id";
+    given("id BIGINT, runs TEXT", runs).execute(db, sql).await
 }
 
 /// The number of computers that hold a lease, and have been heard from since `since`.

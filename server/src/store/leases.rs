@@ -37,12 +37,18 @@ pub(crate) struct Lease {
     pub(crate) issued_at: Millis,
     pub(crate) expires_at: Millis,
     pub(crate) permille: i64,
+    time_away: Millis,
     traced: Option<i64>,
     /// From then on it keeps nobody else from its unit.
     pub(crate) due_at: Option<Millis>,
 }
 
 impl Lease {
+    /// What its age is counted from.
+    pub(crate) fn held_since(&self) -> Millis {
+        self.issued_at + self.time_away
+    }
+
     /// Whether it asked for a trace.
     pub(crate) fn is_traced(&self) -> bool {
         self.traced == Some(1)

@@ -4,6 +4,7 @@
 //! [`Store::write`]. Those that every unit needs take many rows at once.
 
 pub(crate) mod certificates;
+pub(crate) mod clock;
 pub(crate) mod completed_ranges;
 pub(crate) mod computers;
 pub(crate) mod coverage;

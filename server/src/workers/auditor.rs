@@ -6,7 +6,7 @@ use std::time::Duration;
 use tokio::task::spawn_blocking;
 use tokio::time::sleep;
 
-use super::database::{DATABASE_TIME_LIMIT, POLL, store_gaps, write};
+use super::database::{POLL, READING_TIME_LIMIT, store_gaps, write};
 use super::throttle::Throttle;
 use crate::app::App;
 use crate::error::Result;
@@ -19,7 +19,7 @@ use crate::time::now;
 pub(super) async fn audit_one(app: App) -> Result<()> {
     // The database's work is charged to the budget too, for on small units it is most of the cost.
     let throttle = RefCell::new(Throttle::new(app.config.audit_cpu, app.stopping.clone()));
-    let Some(audit) = within(DATABASE_TIME_LIMIT, async { Audit::next(&mut *app.store.read().await?).await }).await?
+    let Some(audit) = within(READING_TIME_LIMIT, async { Audit::next(&mut *app.store.read().await?).await }).await?
     else {
         sleep(POLL).await;
         return Ok(());

@@ -10,7 +10,9 @@ use crate::store::{Db, within};
 
 /// How often an idle worker looks for work, which another server may have left.
 pub(super) const POLL: Duration = Duration::from_millis(500);
-/// For one spell of work in the database. Marking every result of a busy volunteer can take a while.
+/// No reading takes nearly so long, so a connection that does has fallen silent.
+pub(super) const READING_TIME_LIMIT: Duration = Duration::from_secs(20);
+/// For one spell of writing to the database. Marking every result of a busy volunteer can take a while.
 pub(super) const DATABASE_TIME_LIMIT: Duration = Duration::from_secs(300);
 /// How many gaps are stored in one turn to write, so that requests get theirs in between.
 pub(super) const GAPS_PER_TURN: usize = 500;

@@ -1,36 +1,38 @@
-//! Expires leases, notes the overdue ones, and settles the units that were marked for it.
+//! Notes the time, expires leases, notes the overdue ones, and settles the units that were marked for it.
 
 use std::time::Duration;
 
 use tokio::time::sleep;
 
-use super::database::POLL;
+use super::database::{POLL, READING_TIME_LIMIT};
 use crate::app::App;
 use crate::error::Result;
 use crate::rules::{self, settlement};
-use crate::store::{leases, units};
+use crate::store::{clock, leases, units, within};
 use crate::time::now;
 
 /// Small, so that requests get their turns to write in between.
 const UNITS_PER_TURN: i64 = 32;
 
 pub(super) async fn tidy(app: App) -> Result<()> {
-    let (expired, overdue, stale) = {
-        let mut db = app.store.read().await?;
-        (
-            leases::expired(&mut db, now(), 1).await?,
-            leases::fallen_due(&mut db, now(), 1).await?,
-            units::stale(&mut db, UNITS_PER_TURN).await?,
-        )
+    let looking = async {
+        let db = &mut *app.store.read().await?;
+        let is_due = rules::clock::is_due(&app.config, clock::awake_at(db).await?, now())
+            || !leases::expired(db, now(), 1).await?.is_empty()
+            || !leases::fallen_due(db, now(), 1).await?.is_empty();
+        Ok((is_due, units::stale(db, UNITS_PER_TURN).await?))
     };
-    if expired.is_empty() && overdue.is_empty() && stale.is_empty() {
+    let (is_due, stale) = within(READING_TIME_LIMIT, looking).await?;
+    if !is_due && stale.is_empty() {
         sleep(POLL).await;
         return Ok(());
     }
     let mut tx = app.store.write().await?;
-    rules::leases::expire(&mut tx, UNITS_PER_TURN, now()).await?;
-    rules::leases::note_overdue(&mut tx, UNITS_PER_TURN, now()).await?;
-    settlement::settle(&mut tx, &stale, now()).await?;
+    let time = now();
+    rules::clock::note_time(&mut tx, &app.config, time).await?;
+    rules::leases::expire(&mut tx, UNITS_PER_TURN, time).await?;
+    rules::leases::note_overdue(&mut tx, UNITS_PER_TURN, time).await?;
+    settlement::settle(&mut tx, &stale, time).await?;
     Ok(tx.commit().await?)
 }
 

@@ -3,6 +3,7 @@
 use std::collections::BTreeSet;
 use std::panic::AssertUnwindSafe;
 use std::sync::Arc;
+use std::sync::atomic::Ordering;
 use std::time::Duration;
 
 use futures_util::FutureExt;
@@ -11,7 +12,7 @@ use tokio::sync::Mutex;
 use tokio::task::spawn_blocking;
 use tokio::time::{Instant, sleep_until, timeout};
 
-use super::database::{DATABASE_TIME_LIMIT, GAPS_PER_TURN, POLL, store_gaps, write};
+use super::database::{GAPS_PER_TURN, POLL, READING_TIME_LIMIT, store_gaps, write};
 use super::throttle::Throttle;
 use crate::app::App;
 use crate::error::{Error, Result};
@@ -36,13 +37,19 @@ pub(super) fn threads(app: &App) -> usize {
 }
 
 pub(super) async fn validate_some(app: App, turns: Arc<Mutex<Turns>>) -> Result<()> {
+    let outcome = validate_batch(app.clone(), turns).await;
+    app.validator_is_stuck.store(outcome.is_err(), Ordering::Relaxed);
+    outcome
+}
+
+async fn validate_batch(app: App, turns: Arc<Mutex<Turns>>) -> Result<()> {
     let began = Instant::now();
     let mut turn = turns.lock().await;
     let choosing = async {
         validation::next_in_turn(&mut *app.store.read_for_validator().await?, turn.last_volunteer, &turn.busy_units)
             .await
     };
-    let mut batch = within(DATABASE_TIME_LIMIT, choosing).await?;
+    let mut batch = within(READING_TIME_LIMIT, choosing).await?;
     let backlog = batch.len();
     if backlog == 0 {
         drop(turn);
@@ -74,7 +81,7 @@ async fn without_panic<T>(work: impl Future<Output = Result<T>>) -> Result<T> {
 
 async fn read(app: &App, batch: &mut Vec<Queued>) -> Result<Vec<Waiting>> {
     let reading = async { validation::read(&mut *app.store.read_for_validator().await?, batch).await };
-    without_panic(within(DATABASE_TIME_LIMIT, reading)).await
+    without_panic(within(READING_TIME_LIMIT, reading)).await
 }
 
 async fn validate(app: &App, waiting: Result<Vec<Waiting>>) -> Result<()> {
@@ -102,7 +109,7 @@ async fn validate_singly(app: &App, batch: &[Queued]) -> Result<()> {
     let (mut has_advanced, mut outcome) = (false, Ok(()));
     for &queued in batch {
         // While the database is away, no result is to blame.
-        within(DATABASE_TIME_LIMIT, async { Ok(app.store.ping().await?) }).await?;
+        within(READING_TIME_LIMIT, async { Ok(app.store.ping().await?) }).await?;
         outcome = validate(app, read(app, &mut vec![queued]).await).await;
         if outcome.as_ref().is_err_and(|error| error.problem.code == ErrorCode::Internal) {
             tracing::error!(unit = queued.unit_id, "a result cannot be checked, and is set aside");

@@ -9,6 +9,8 @@ mod forecast;
 mod holding;
 mod imported_coverage;
 mod input;
+#[cfg(target_os = "linux")]
+mod mishaps;
 mod operations;
 mod races;
 mod requests;

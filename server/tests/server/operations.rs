@@ -134,7 +134,8 @@ async fn requests_are_logged_and_counted_by_route() {
     {
         assert!(metrics.contains(line), "{metrics}");
     }
-    assert!(app.log().contains(r#"127.0.0.1 GET "/api/v1/ranges/9" 404"#));
+    eventually("it is logged", async || app.log().contains(r#"127.0.0.1 GET "/api/v1/ranges/9" 404"#).then_some(()))
+        .await;
 }
 
 #[tokio::test]

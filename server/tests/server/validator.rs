@@ -27,7 +27,8 @@ async fn a_flood_of_results_keeps_nobody_else_waiting(backend: Backend) {
     }
     let checker = TestApp::start_on(app.database.clone(), &[]).await;
     app.settled().await;
-    let log = checker.log();
+    let has_all = async || Some(checker.log()).filter(|log| log.matches("a result is wrong").count() == 111);
+    let log = crate::support::eventually("all is logged", has_all).await;
     let place =
         log.lines().filter(|line| line.contains("a result is wrong")).position(|line| line.contains("volunteer=2"));
     assert!(place.is_some_and(|place| place < 48), "it must be in the first batch: {place:?}");

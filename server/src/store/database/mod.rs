@@ -4,6 +4,7 @@ pub(super) mod connections;
 pub(super) mod deadline;
 pub(super) mod location;
 pub(super) mod planner;
+pub(super) mod postgres_url;
 pub(super) mod rows;
 pub(super) mod spans;
 pub(super) mod types;
