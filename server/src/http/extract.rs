@@ -20,9 +20,12 @@ use crate::error::{Error, Result};
 use crate::import::table;
 use crate::rules::identity;
 use crate::store::volunteers::Volunteer;
+use crate::store::within;
 
 const MAX_JSON_BYTES: usize = 64 << 10;
 const BODY_PAUSE_LIMIT: Duration = Duration::from_secs(20);
+/// An upload is allowed minutes, and must not spend them on a connection to the database that has fallen silent.
+const KEY_TIME_LIMIT: Duration = Duration::from_secs(15);
 
 /// Where the request came from, seen through the trusted proxies. It is a request extension.
 #[derive(Clone, Copy)]
@@ -71,8 +74,8 @@ impl FromRequestParts<App> for Caller {
 
     async fn from_request_parts(parts: &mut Parts, app: &App) -> Result<Self> {
         let KeyHash(hash) = KeyHash::from_request_parts(parts, app).await?;
-        let volunteer = identity::owner_of_key(&mut *app.store.read().await?, &hash).await?;
-        volunteer.map(Self).ok_or_else(identity::unknown_key)
+        let reading = async { identity::owner_of_key(&mut *app.store.read().await?, &hash).await };
+        within(KEY_TIME_LIMIT, reading).await?.map(Self).ok_or_else(identity::unknown_key)
     }
 }
 

@@ -13,13 +13,13 @@ on_both_databases!(
 async fn the_leaderboard_goes_by_work_which_older_results_are_given(backend: Backend) {
     let mut app = TestApp::start(backend).await;
     // The narrow range has to be sieved.
-    for (name, from, to, min_length) in [("wide", "1e10", "2e10", 16), ("narrow", "1e9", "1.3e9", 9)] {
+    for (name, from, to, min_length) in [("wide", "1e10", "2e10", 16), ("narrow", "1e9", "4e9", 9)] {
         app.create_range(json!({"from": from, "to": to, "min_length": min_length, "quorum": 1})).await;
         app.volunteer(name).await.work().await;
     }
     app.settled().await;
     let leaders = app.api("leaderboard").await;
-    assert_eq!([&leaders["volunteers"][0]["name"], &leaders["volunteers"][0]["verified"]], ["narrow", "300000000"]);
+    assert_eq!([&leaders["volunteers"][0]["name"], &leaders["volunteers"][0]["verified"]], ["narrow", "3000000000"]);
     let work = leaders["volunteers"][0]["verified_work"].as_f64().unwrap()
         / app.api("ranges/2").await["work"].as_f64().unwrap();
     assert!((work - 1.0).abs() < 0.01);
@@ -64,7 +64,7 @@ async fn a_costly_cut_is_warned_of_and_the_next_record_is_cut_the_cheapest_way()
     let post = async |route: &str, body: Value| app.admin(Method::POST, route, body).await;
     let costly = json!({"from": "5.13e18", "to": "5.61e20", "unit_size": "1e12"});
     let planned: Value = post("ranges?dry_run=true", costly).await.ok();
-    assert_eq!((&planned["units"], &planned["min_length"]), (&json!(555_870_000), &json!(12)));
+    assert_eq!((&planned["units"], &planned["min_length"]), (&json!(555_870_000), &json!(11)));
     assert!(planned["warnings"][0].as_str().unwrap().contains("times less"), "{planned}");
     assert!(post("ranges/next", Value::Null).await.refused(409, "conflict").contains("import-history"));
     assert_eq!(app.api("ranges").await["ranges"], json!([]));

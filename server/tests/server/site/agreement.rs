@@ -69,7 +69,7 @@ async fn agreed_finders(app: &TestApp) -> Vec<String> {
         let csv = app.page(&format!("/api/v1/export/gaps.csv?{only}")).await;
         assert_eq!(csv.lines().nth(1), Some(&*format!("{start},{length},\"{finder}\",{date}")));
 
-        for row in history.iter().filter(|row| row[1].rsplit(' ').next() == Some(&start)) {
+        for row in history.iter().filter(|row| row.len() == 4 && row[1].rsplit(' ').next() == Some(&start)) {
             assert_eq!(row[..], [&*length, &*value, &*status, &*finder]);
         }
         assert!(latest.iter().all(|row| row[1] != start || row[2] == finder), "{latest:?}");

@@ -168,7 +168,7 @@ async fn walk(browser: &Browser) {
     browser.wait_for(".certificate", "2^2 × 3 × 5 × 367").await;
     browser.click("link text", "<script>").await;
     browser.wait_for("h1", "<script>").await;
-    assert_eq!(browser.text("#verified dd").await, "29999integers");
+    assert_eq!(browser.text("#verified dd").await, "< 0.01core-hours, 29999 integers");
 }
 
 #[sqfgap_skip::skip_without(chromedriver)]
