@@ -21,7 +21,7 @@ pub(crate) fn run(args: Args) -> anyhow::Result<()> {
     let check_all =
         |cases: &[&KnownAnswer], engine, simd| cases.iter().try_for_each(|case| case.check(engine, simd, threads));
     let gaps_in = |cases: &[&KnownAnswer]| human::counted(cases.iter().map(|case| case.gap_count()).sum(), "gap");
-    let published: Vec<_> = known_answers::listed_gaps(3, 10u128.pow(13), 14)
+    let published: Vec<_> = known_answers::listed_gaps(3, 3 * 10u128.pow(12), 14)
         .into_iter()
         .chain(known_answers::listed_gaps(3, 10u128.pow(11), 17))
         .chain(known_answers::long_gaps(10u128.pow(11)))

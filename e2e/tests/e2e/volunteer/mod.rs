@@ -1,5 +1,7 @@
 //! The volunteer's client on a bad day, and what it sends on a good one.
 
+mod identity;
+mod json;
 mod proxies;
 mod recovery;
 mod restarts;
