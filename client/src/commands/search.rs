@@ -34,7 +34,7 @@ pub(crate) struct Args {
     /// The length of the shortest gap to list
     #[arg(long, env = "SQFGAP_MIN_LENGTH", value_name = "L", allow_negative_numbers = true)]
     min_length: u32,
-    /// The algorithm: auto, descent, sieve or marmet
+    /// The algorithm: auto, wide, descent, sieve or marmet
     #[arg(long, env = "SQFGAP_ENGINE", default_value = "auto")]
     engine: Engine,
     /// Run only share I, from 1, of N equal shares of the tasks; `merge` joins their json

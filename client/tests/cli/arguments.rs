@@ -16,6 +16,7 @@ fn each_mistake_gets_one_sentence_and_exit_code_2() {
         ("search 1 5 --min-length 3 --threads 0", "from 1 to 1024"),
         ("search 1 5 --min-length 3 --engine fast", "auto, descent, sieve, marmet"),
         ("search 1 5 --min-length 3 --engine descent", "at least 10"),
+        ("search 1 5 --min-length 16 --engine wide", "at least 17"),
         ("search 1 1e12 --min-length 2 --checkpoint unused", "fit in a checkpoint"),
         ("search 1 99 --min-length 3 --share 0/4", "numbered from 1 to 4"),
         ("search 1 99 --min-length 3 --share 3", "write I/N"),

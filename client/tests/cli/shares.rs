@@ -53,15 +53,19 @@ impl Shares {
 
 #[test]
 fn merged_shares_print_what_the_whole_search_does() {
+    let wide = "search 23742453640900972-1e10 23742453640900972+1e10 --min-length 17 --engine wide";
     // The last has more shares than tasks.
-    for search in [SEARCH, "search 5 1e8 --min-length 7 --engine sieve", "search 1 99 --min-length 3"] {
+    for search in [SEARCH, wide, "search 5 1e8 --min-length 7 --engine sieve", "search 1 99 --min-length 3"] {
         let shares = Shares::of(search);
         let both = |format: &str| {
             let merged = shares.merge(&format!("3.json 1.json 2.json --format {format}")).unwrap();
             [merged, answer(&words(&format!("{search} --format {format}")))]
         };
         for [merged, whole] in ["text", "csv"].map(both) {
-            assert!(merged == whole && whole.lines().count() > 1, "{search}: {merged}");
+            assert!(
+                merged == whole && whole.lines().any(|line| line.starts_with(char::is_numeric)),
+                "{search}: {merged}"
+            );
         }
         let [mut merged, mut whole] = both("json").map(|json| parsed(&json));
         let [record, _] = [&mut merged, &mut whole].map(|result| result["searches"].take());

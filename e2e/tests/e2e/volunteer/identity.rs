@@ -70,7 +70,7 @@ fn of_two_running_copies_of_a_folder_one_says_so_and_becomes_another_computer() 
     assert!(proxy.requests(|request| request.target.ends_with("/release")).is_empty());
 
     let id = |computer: &Computer| {
-        computer.work(&[]);
+        computer.start(&["--exit-when-idle"]).exits_with(0);
         proxy.requests(Request::is_lease).pop().unwrap().json()["computer"]["id"].clone()
     };
     assert_ne!(id(&original), id(&copy));
