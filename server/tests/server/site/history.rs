@@ -21,7 +21,7 @@ async fn the_site_gives_the_papers_numbers(backend: Backend) {
     assert_eq!((app.page("/api/v1/export/ranges.csv").await, app.api("status").await), before);
 
     let history = app.page("/history").await;
-    assert!(text(element(&history, "section", "paper")).contains("18 first occurrences · 337 ranges · 12 people"));
+    assert!(text(element(&history, "section", "paper")).contains("18 first occurrences · 337 ranges · 12 searchers"));
     assert!(text(&history).contains(published::PAPER_CREDIT));
     assert!(rows(&app.page("/leaderboard").await).is_empty());
     assert!(text(element(&app.page("/").await, "div", "verified")).contains("nothing yet"));
