@@ -37,7 +37,8 @@ impl Project {
 #[test]
 fn a_project_is_run_by_commands_alone() {
     let mut project = Project { folder: tempfile::tempdir().unwrap(), address: "127.0.0.1:0".to_owned() };
-    let mut server = Process::start(&mut project.command("--lease-seconds 1h --retry-seconds 1s"));
+    let mut server =
+        Process::start(&mut project.command("--lease-seconds 1h --retry-seconds 1s --leases-per-computer 1"));
     let port: String = server.says("http://127.0.0.1:").chars().take_while(char::is_ascii_digit).collect();
     project.address = format!("127.0.0.1:{port}");
     let url = format!("http://{}", project.address);

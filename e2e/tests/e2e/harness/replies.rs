@@ -23,6 +23,8 @@ fn loss(old: &Value, new: &Value) -> Option<String> {
             .filter(|(name, value)| !(UNSTORED.contains(&name.as_str()) || (*name == "gaps" && value.is_number())))
             // The first release named whoever found a gap here, even if another had found it before.
             .filter(|(name, _)| !(name.starts_with("found_") && new["found_elsewhere"] == true))
+            // A lease gets back the time for which the server was stopped.
+            .filter(|(name, value)| !(*name == "expires_at" && new[name].as_str() > value.as_str()))
             .find_map(|(name, value)| Some(format!("{name}: {}", loss(value, &new[name])?))),
         (Value::Array(old), Value::Array(new)) => {
             let (index, lost) =
