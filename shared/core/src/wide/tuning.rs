@@ -42,7 +42,7 @@ pub(super) const COFACTOR_PAIR: f64 = 10.0;
 pub(super) const LISTED: [f64; 2] = [30.0, 4.0];
 
 /// The cycles of these prices that the reference core gets through in a second.
-pub(super) const REFERENCE_CYCLES: f64 = 3.5e9;
+pub(super) const REFERENCE_CYCLES: f64 = 2.9e9;
 
 /// The most hits in a segment. They take 9 bytes each.
 pub(super) const SEGMENT_HITS: f64 = 2e6;

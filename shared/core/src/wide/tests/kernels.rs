@@ -117,7 +117,7 @@ fn leaf_cases() -> impl Strategy<Value = LeafCase> {
     let dense = (
         prop_oneof![falling(3..120usize, 1..3usize), falling(3..16, 3..6)],
         Just(true),
-        prop_oneof![0.001..3.0, 3.0..20.0],
+        prop_oneof![0.001..3.0, 3.0..20.0, Just(0.999_99)],
     );
     let sparse = (
         prop_oneof![falling(3..200, 1..3), falling(3..22, 3..5), falling(700..900, 1..2)],
@@ -273,10 +273,20 @@ proptest! {
 }
 
 #[test]
+fn the_pairs_meet_early_at_every_distance_where_hits_are_rare() {
+    for (prime, simd) in primes_between(1_000_000, 1_000_140).zip(Simd::available().into_iter().cycle()) {
+        let case = PairsCase { prime, cut: 200, first: 1, count: 1, samples_per_cycle: 5e-5 };
+        on_back_end!(simd, case: PairsCase, check_pairs);
+    }
+}
+
+#[test]
 fn the_cofactors_meet_every_close_pair() {
     let [low, high, higher] = [3 * 10u128.pow(8), 10u128.pow(21), 10u128.pow(24)];
     let cases = [
         (40, low, 120, [1, 1]),
+        (300, low / 100, 40, [1, 1]),
+        (1000, low / 10, 40, [1, 1]),
         (100, high, 400, [3000, 1]),
         (1000, high, 500, [90_000, 70_000]),
         (30, higher, 900, [2_000_000, 900_000]),
