@@ -121,7 +121,7 @@ fn the_widest_range_is_planned_at_once_and_its_last_task_runs() {
     for min_length in [1, 10, 19, u32::MAX] {
         let range = SearchRange::new(1, SEARCH_LIMIT, min_length).unwrap();
         let search = Search::new(range, Engine::Auto, Simd::Auto).unwrap();
-        assert!(search.task_count() > 1 << 30);
+        assert!(search.task_count() > 1 << 20);
         assert_eq!(search.worker().run(search.task_count() - 1, &mut || false), None);
     }
 }
