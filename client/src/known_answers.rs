@@ -12,9 +12,10 @@ pub(crate) const ADVICE: &str = "this computer gives wrong answers, so it must n
                                  bad memory, try --simd baseline, and please report it";
 
 /// What [`sample_fingerprint`] gives on a sound computer. A released plan's digests never change.
-const RECORDED_TRACES: [(Plan, &str); 2] = [
+const RECORDED_TRACES: [(Plan, &str); 3] = [
     (Plan::Descent1, "124e731f85a52b16a6c117b8bd4eb3f86f97aebd26c75de91fa22eb1907f0eab"),
     (Plan::Sieve1, "0e78a036b0630bd5f185b0c8d88b4e5693e905c0024227349f466e93de192197"),
+    (Plan::Wide1, "45d22f4718197b5822679ba0dd803802432733f836607c2914f29bc51524595d"),
 ];
 
 /// A range with all its gaps.
@@ -82,14 +83,11 @@ pub(crate) fn check_counts(limit: u128) -> anyhow::Result<()> {
 }
 
 /// Checks the digests of a task of each kind. They show faults that lose too few candidates to lose a gap.
-///
-/// Where a plan's digests are not recorded here, the portable back end stands in for the record.
 pub(crate) fn check_trace(plan: Plan, simd: Simd) -> anyhow::Result<()> {
-    let expected = match RECORDED_TRACES.iter().find(|(recorded, _)| *recorded == plan) {
-        Some((_, fingerprint)) => (*fingerprint).to_owned(),
-        None => sample_fingerprint(plan, Simd::Baseline)?,
-    };
-    ensure!(sample_fingerprint(plan, simd)? == expected, "the trace of plan {plan} on {simd} is wrong");
+    let (_, expected) =
+        RECORDED_TRACES.into_iter().find(|(recorded, _)| *recorded == plan).context("none is recorded")?;
+    let found = sample_fingerprint(plan, simd)?;
+    ensure!(found == expected, "the trace of plan {plan} on {simd} is wrong: its fingerprint is {found}");
     Ok(())
 }
 

@@ -1,11 +1,15 @@
 //! Real clients on a range of shares, and a real client with a fault.
 
 use serde_json::json;
-use sqfgap_core::{SearchRange, count_non_squarefree};
+use sqfgap_core::{Gap, SearchRange, count_non_squarefree};
 
 use crate::harness::{Computer, Database, Process, Server, eventually, published_gaps};
 
-on_both_databases!(a_range_of_shares_is_completed_through_kills_and_restarts, a_client_that_drops_candidates_is_caught);
+on_both_databases!(
+    a_range_of_shares_is_completed_through_kills_and_restarts,
+    shares_of_the_wide_plan_are_completed_through_a_kill,
+    a_client_that_drops_candidates_is_caught
+);
 
 /// The server then checks traces by spot checks, as it does for full-sized units.
 const FULL_SIZED: [&str; 2] = ["--search-seconds", "0"];
@@ -34,6 +38,18 @@ fn a_range_of_shares_is_completed_through_kills_and_restarts(database: Database)
     assert!(is_proven(&server));
     assert_eq!(server.gaps(), published_gaps(&range));
     assert_eq!(server.final_credit().iter().map(|(_, verified)| verified).sum::<u128>(), 2 * range.width());
+}
+
+fn shares_of_the_wide_plan_are_completed_through_a_kill(database: Database) {
+    let range = SearchRange::new(237 * 10u128.pow(14), 239 * 10u128.pow(14), 17).unwrap();
+    let server = Server::start(database, &FULL_SIZED);
+    server.post("ranges", json!({"from": "237e14", "to": "239e14", "min_length": 17, "shares": 2, "quorum": 1}));
+    let computer = Computer::new(server.url());
+    drop(computer.start_slowly());
+    assert!(computer.work(&[]).contains("Resuming at"));
+    assert_eq!(server.completed_count(), count_non_squarefree(range.from(), range.to()).unwrap());
+    assert_eq!(server.get("units/1")["plan"], "wide-1");
+    assert_eq!(server.gaps(), [Gap { start: 23_742_453_640_900_972, length: 17 }]);
 }
 
 fn a_client_that_drops_candidates_is_caught(database: Database) {

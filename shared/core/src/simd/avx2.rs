@@ -176,6 +176,12 @@ impl Rows for Avx2 {
     }
 
     #[inline(always)]
+    fn min_words(self, a: Self::Lanes, b: Self::Lanes) -> Self::Lanes {
+        // SAFETY: `self` proves AVX2.
+        unsafe { [_mm256_min_epi16(a[0], b[0]), _mm256_min_epi16(a[1], b[1])] }
+    }
+
+    #[inline(always)]
     fn words_below(self, a: Self::Lanes, b: Self::Lanes) -> u32 {
         // SAFETY: `self` proves AVX2.
         unsafe {

@@ -146,7 +146,7 @@ impl Backend for Avx512 {
 
 impl Rows for Avx512 {
     type Lanes = __m512i;
-    const ROWS_IN_REGISTERS: usize = 4;
+    const ROWS_IN_REGISTERS: usize = 8;
     const FUSED: bool = true;
 
     #[inline(always)]
@@ -186,6 +186,12 @@ impl Rows for Avx512 {
     #[inline(always)]
     fn mul_words_high(self, a: Self::Lanes, b: Self::Lanes) -> Self::Lanes {
         self.mul_high(a, b)
+    }
+
+    #[inline(always)]
+    fn min_words(self, a: Self::Lanes, b: Self::Lanes) -> Self::Lanes {
+        // SAFETY: `self` proves AVX-512 BW.
+        unsafe { _mm512_min_epi16(a, b) }
     }
 
     #[inline(always)]

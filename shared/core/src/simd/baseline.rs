@@ -120,6 +120,11 @@ impl Rows for Baseline {
     }
 
     #[inline(always)]
+    fn min_words(self, a: Self::Lanes, b: Self::Lanes) -> Self::Lanes {
+        each_quarter!(|i| a[i].cast_signed().min(b[i].cast_signed()).cast_unsigned())
+    }
+
+    #[inline(always)]
     fn words_below(self, a: Self::Lanes, b: Self::Lanes) -> u32 {
         let words: [i16x8; 4] = each_quarter!(|i| a[i].cast_signed().simd_lt(b[i].cast_signed()));
         let low = i8x16::from_i16x16_saturate(cast([words[0], words[1]]));

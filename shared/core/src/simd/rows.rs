@@ -45,6 +45,7 @@ pub(crate) trait Rows: Copy {
     fn mul_words(self, a: Self::Lanes, b: Self::Lanes) -> Self::Lanes;
     /// The upper half of the unsigned product.
     fn mul_words_high(self, a: Self::Lanes, b: Self::Lanes) -> Self::Lanes;
+    fn min_words(self, a: Self::Lanes, b: Self::Lanes) -> Self::Lanes;
     /// A bit for each word in which `a < b`.
     fn words_below(self, a: Self::Lanes, b: Self::Lanes) -> u32;
 

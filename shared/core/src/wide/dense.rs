@@ -6,13 +6,12 @@
 
 use std::ops::Range;
 
-use super::marks::Marks;
 use super::node::Node;
 use super::placements::{HIGH_CENTRE, MAX_DEPTH, SideBySide};
 use super::squares::BLOCKS;
 use super::suspects::{Leaf, Path};
 use super::task::{TREE, Task};
-use super::window::ANCHOR;
+use super::window::{ANCHOR, each_bit};
 use crate::floats::{lanes, to_fraction, to_integer};
 use crate::simd::{BYTES, Backend, Row, WORDS};
 
@@ -51,6 +50,17 @@ struct Intervals {
     limits: ByRank<u32>,
 }
 
+/// One term of a batch.
+#[derive(Clone, Copy)]
+struct Counting<'a> {
+    ranks: usize,
+    /// Its place in the batch.
+    index: usize,
+    wanted: u32,
+    /// By row, the placements for which it may lie in the range.
+    inside: &'a [u64; GROUP],
+}
+
 pub(super) struct Dense {
     fractions: Fractions,
     intervals: Intervals,
@@ -59,8 +69,8 @@ pub(super) struct Dense {
     /// The multiples of M that were taken from the placements' sums: the even placements', then the odd ones'.
     carries: [[Row; 2]; GROUP],
     counts: [[Row; GROUP]; BATCH],
-    masks: [[u64; GROUP]; BATCH],
-    marks: Marks,
+    /// The rows that have a suspect: which lanes, and the term's place in the batch times [`GROUP`] plus the row.
+    marked: [(u64, usize); BATCH * GROUP],
 }
 
 impl Dense {
@@ -72,8 +82,7 @@ impl Dense {
             bytes: [[Row::default(); _]; _],
             carries: Default::default(),
             counts: Default::default(),
-            masks: Default::default(),
-            marks: Marks::default(),
+            marked: [(0, 0); _],
         })
     }
 
@@ -97,7 +106,7 @@ impl Dense {
             || {
                 self.fractions.set(node);
                 let rows = table.digits.chunks(GROUP * 2 * (node.depth + 1));
-                for (placements, digits) in table.placements.chunks(GROUP * BYTES).zip(rows) {
+                for (group, (placements, digits)) in table.placements.chunks(GROUP * BYTES).zip(rows).enumerate() {
                     let in_last_term = match node.depth {
                         2 => self.place::<B, 2>(simd, node, digits, table.weight, last_byte),
                         3 => self.place::<B, 3>(simd, node, digits, table.weight, last_byte),
@@ -105,33 +114,44 @@ impl Dense {
                         5 => self.place::<B, 5>(simd, node, digits, table.weight, last_byte),
                         _ => self.place::<B, MAX_DEPTH>(simd, node, digits, table.weight, last_byte),
                     };
-                    let widest = placements[placements.len() - 1];
                     let live: [u64; GROUP] =
                         lanes(|row| ((1u128 << placements.len().saturating_sub(row * BYTES).min(BYTES)) - 1) as u64);
+                    let in_last_term: [u64; GROUP] = lanes(|row| in_last_term[row] & live[row]);
+                    let rows = placements.len().div_ceil(BYTES);
+                    let span = table.spans[group * GROUP + rows - 1];
                     for first in (terms.first..=last).step_by(BATCH) {
-                        let batch = (last + 1 - first).min(BATCH as u64) as usize;
+                        let (batch, mut marked) = ((last + 1 - first).min(BATCH as u64) as usize, 0);
                         for index in 0..batch {
                             let term = first + index as u64;
-                            self.intervals.set(&self.fractions, ranks, term, (widest.high - widest.low).into(), error);
-                            let masks =
-                                self.count(simd, ranks, placements.len().div_ceil(BYTES), index, leaf.hits_wanted());
+                            self.intervals.set(&self.fractions, ranks, term, span.into(), error);
                             let inside = if term == last { &in_last_term } else { &live };
-                            self.masks[index] = lanes(|row| masks[row] & live[row] & inside[row]);
+                            self.count(
+                                simd,
+                                Counting { ranks, index, wanted: leaf.hits_wanted(), inside },
+                                rows,
+                                &mut marked,
+                            );
                         }
-                        for &number in self.marks.list(self.masks[..batch].as_flattened().iter().copied()) {
-                            let number = number as usize;
-                            let (index, row, lane) =
-                                (number / (GROUP * BYTES) % BATCH, number / BYTES % GROUP, number % BYTES);
-                            let (placement, hits) =
-                                (&placements[row * BYTES + lane], self.counts[index][row].bytes()[lane]);
-                            let term = (first + index as u64) as i64
-                                - i64::from(self.carries[row][lane % 2].0[lane / 2] as i16);
-                            let remainder = node.small.small_remainder(&placement.digits, term);
-                            if leaf.passes_first_look(placement, remainder, hits.into()) && !task.fault.drops(TREE) {
-                                let n = node.exact.anchor(&placement.digits, term);
-                                if terms.anchors.contains(&n) {
-                                    let path = Path { primes: node.primes, depth: node.depth, rank: node.ranks };
-                                    leaf.examine(task, &path, placement, n)?;
+                        // The table of placements is too long for the cache.
+                        for &(lanes, place) in &self.marked[..marked] {
+                            let number = place % GROUP * BYTES + lanes.trailing_zeros() as usize;
+                            simd.prefetch(placements.as_ptr().wrapping_add(number).cast());
+                        }
+                        for &(lanes, place) in &self.marked[..marked] {
+                            let (index, row) = (place / GROUP % BATCH, place % GROUP);
+                            for lane in each_bit(lanes).map(|lane| lane as usize % BYTES) {
+                                let (placement, hits) =
+                                    (&placements[row * BYTES + lane], self.counts[index][row].bytes()[lane]);
+                                let term = (first + index as u64) as i64
+                                    - i64::from(self.carries[row][lane % 2].0[lane / 2] as i16);
+                                let remainder = node.small.small_remainder(&placement.digits, term);
+                                if leaf.passes_first_look(placement, remainder, hits.into()) && !task.fault.drops(TREE)
+                                {
+                                    let n = node.exact.anchor(&placement.digits, term);
+                                    if terms.anchors.contains(&n) {
+                                        let path = Path { primes: node.primes, depth: node.depth, rank: node.ranks };
+                                        leaf.examine(task, &path, placement, n)?;
+                                    }
                                 }
                             }
                         }
@@ -199,30 +219,27 @@ impl Dense {
         in_last_term
     }
 
-    /// Counts one term's hits into place `index` of the batch. Returns the placements that have enough.
+    /// Counts one term's hits, and marks the placements that have enough.
     #[inline(always)]
-    fn count<B: Backend>(&mut self, simd: B, ranks: usize, rows: usize, index: usize, wanted: u32) -> [u64; GROUP] {
-        let (mut masks, mut row) = ([0; GROUP], 0);
+    fn count<B: Backend>(&mut self, simd: B, counting: Counting, rows: usize, marked: &mut usize) {
+        let mut row = 0;
         while row < rows {
             row += match (rows - row).min(B::ROWS_IN_REGISTERS) {
-                8.. => self.count_rows::<B, 8>(simd, ranks, row, index, wanted, &mut masks),
-                4.. => self.count_rows::<B, 4>(simd, ranks, row, index, wanted, &mut masks),
-                2.. => self.count_rows::<B, 2>(simd, ranks, row, index, wanted, &mut masks),
-                _ => self.count_rows::<B, 1>(simd, ranks, row, index, wanted, &mut masks),
+                8.. => self.count_rows::<B, 8>(simd, counting, row, marked),
+                4.. => self.count_rows::<B, 4>(simd, counting, row, marked),
+                2.. => self.count_rows::<B, 2>(simd, counting, row, marked),
+                _ => self.count_rows::<B, 1>(simd, counting, row, marked),
             };
         }
-        masks
     }
 
     #[inline(always)]
     fn count_rows<B: Backend, const ROWS: usize>(
         &mut self,
         simd: B,
-        ranks: usize,
+        Counting { ranks, index, wanted, inside }: Counting,
         first: usize,
-        index: usize,
-        wanted: u32,
-        masks: &mut [u64; GROUP],
+        marked: &mut usize,
     ) -> usize {
         let first = first.min(GROUP - ROWS);
         let intervals =
@@ -238,7 +255,9 @@ impl Dense {
         let too_few = simd.repeat_byte((wanted as u8).wrapping_sub(1));
         for row in 0..ROWS {
             simd.write(counts[row], &mut self.counts[index % BATCH][first + row]);
-            masks[first + row] = simd.bytes_below(too_few, counts[row]);
+            let lanes = simd.bytes_below(too_few, counts[row]) & inside[first + row];
+            self.marked[*marked % (BATCH * GROUP)] = (lanes, index * GROUP + first + row);
+            *marked += usize::from(lanes != 0);
         }
         ROWS
     }

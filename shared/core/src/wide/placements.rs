@@ -5,6 +5,7 @@
 
 use std::sync::OnceLock;
 
+use super::slots::Slots;
 use super::window::{ANCHOR, PERIOD, Windows, colour_frames, each_bit};
 use crate::simd::{BYTES, Row};
 
@@ -94,6 +95,8 @@ pub(super) struct SideBySide {
     pub(super) placements: Vec<Placement>,
     /// For each run of 64: the digits of its even members, then `high` less [`HIGH_CENTRE`], then the same for the odd.
     pub(super) digits: Vec<Row>,
+    /// For each run of 64, the span of its widest extent.
+    pub(super) spans: Vec<u8>,
     /// The greatest sum of the sizes of a placement's digits.
     pub(super) weight: u32,
 }
@@ -101,44 +104,27 @@ pub(super) struct SideBySide {
 /// The middle of the values that `high` can have.
 pub(super) const HIGH_CENTRE: u32 = ANCHOR + ANCHOR / 2;
 
-/// The placements of one depth, each with the holes on which the next prime may stand.
-pub(super) struct Parents {
-    /// Those with the fewest such holes first.
-    pub(super) placements: Vec<Placement>,
-    /// Where each one's slots begin, and where the last one's end.
-    pub(super) starts: Vec<u32>,
-    pub(super) slots: Vec<Slot>,
-}
-
-/// A parent and a hole.
-#[derive(Clone, Copy)]
-pub(super) struct Slot {
-    /// The low byte of the parent's index.
-    pub(super) parent: u8,
-    pub(super) bit: u8,
-}
+/// The placements of one depth, each with the holes on which the next prime may stand, the fewest first.
+pub(super) type Parents = Vec<(Placement, u64)>;
 
 /// The tables of one layout, each built when it is first needed.
 pub(super) struct Placements {
     layout: Layout,
     side_by_side: [OnceLock<SideBySide>; MAX_DEPTH + 1],
-    parents: [OnceLock<Parents>; MAX_DEPTH],
+    slots: [OnceLock<Slots>; MAX_DEPTH],
 }
 
 impl Placements {
     pub(super) fn new(layout: Layout) -> Self {
-        Self { layout, side_by_side: Default::default(), parents: Default::default() }
+        Self { layout, side_by_side: Default::default(), slots: Default::default() }
     }
 
     fn list(&self, windows: &Windows, depth: usize) -> Vec<Placement> {
         if depth > 1 {
-            let Parents { placements, starts, slots } = self.parents(windows, depth - 1);
-            let mut children = Vec::with_capacity(slots.len());
-            for (parent, ends) in placements.iter().zip(starts.windows(2)) {
-                let slots = &slots[ends[0] as usize..ends[1] as usize];
-                children.extend(slots.iter().map(|slot| parent.with(windows, depth - 1, slot.bit.into())));
-            }
-            return children;
+            let children = |(parent, holes): (Placement, u64)| {
+                each_bit(holes).map(move |bit| parent.with(windows, depth - 1, bit))
+            };
+            return self.parents(windows, depth - 1).into_iter().flat_map(children).collect();
         }
         let root = |class: usize| {
             let (holes, mut digits) = (windows.companions(class, ANCHOR), [0; MAX_DEPTH]);
@@ -149,25 +135,24 @@ impl Placements {
         self.layout.classes().filter_map(root).collect()
     }
 
-    pub(super) fn parents(&self, windows: &Windows, depth: usize) -> &Parents {
-        self.parents[depth].get_or_init(|| {
-            let next_holes = |placement: &Placement| {
-                if depth != 2 {
-                    return placement.open;
-                }
-                let second = 1 << (ANCHOR as i8 + placement.digits[1]);
-                let colours = colour_frames(placement.class(), self.layout.colours);
-                placement.open & colours.into_iter().find(|colour| colour & second != 0).expect("holes have colours")
-            };
-            let mut placements = self.list(windows, depth);
-            placements.sort_by_key(|placement| next_holes(placement).count_ones());
-            let (mut starts, mut slots) = (vec![0], Vec::new());
-            for (index, placement) in placements.iter().enumerate() {
-                slots.extend(each_bit(next_holes(placement)).map(|bit| Slot { parent: index as u8, bit: bit as u8 }));
-                starts.push(slots.len() as u32);
+    fn parents(&self, windows: &Windows, depth: usize) -> Parents {
+        let with_next_holes = |placement: Placement| {
+            if depth != 2 {
+                return (placement, placement.open);
             }
-            Parents { placements, starts, slots }
-        })
+            let second = 1 << (ANCHOR as i8 + placement.digits[1]);
+            let colours = colour_frames(placement.class(), self.layout.colours);
+            let colour = colours.into_iter().find(|colour| colour & second != 0).expect("holes have colours");
+            (placement, placement.open & colour)
+        };
+        let mut parents: Parents = self.list(windows, depth).into_iter().map(with_next_holes).collect();
+        parents.sort_by_key(|(_, holes)| holes.count_ones());
+        parents
+    }
+
+    /// The children of the placements of `depth` primes.
+    pub(super) fn slots(&self, windows: &Windows, depth: usize) -> &Slots {
+        self.slots[depth].get_or_init(|| Slots::new(windows, depth, self.parents(windows, depth)))
     }
 
     pub(super) fn side_by_side(&self, windows: &Windows, depth: usize) -> &SideBySide {
@@ -185,7 +170,8 @@ impl Placements {
                 }
             }
             let weight = |one: &Placement| one.digits.iter().map(|digit| u32::from(digit.unsigned_abs())).sum();
-            SideBySide { weight: placements.iter().map(weight).max().unwrap_or(0), placements, digits }
+            let spans = placements.chunks(BYTES).map(|run| run[run.len() - 1].high - run[run.len() - 1].low).collect();
+            SideBySide { weight: placements.iter().map(weight).max().unwrap_or(0), placements, digits, spans }
         })
     }
 }

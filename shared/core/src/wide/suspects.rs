@@ -69,14 +69,17 @@ impl Leaf<'_> {
                     task.meet(Item::Sampled, last, n as u128);
                 }
                 task.poll.spend(100 + 2 * path.rank)?;
-                let covered = counted | small_multiples(remainder).0;
-                if (covered & placement.open).count_ones() < self.wanted {
+                // An extent may hold two multiples of 25, but a window cannot, and the filters count it once.
+                let five = small_multiples(remainder).0;
+                if (counted & placement.open).count_ones() + u32::from(five & placement.open & !counted != 0)
+                    < self.wanted
+                {
                     return Some(());
                 }
                 task.meet(Item::Covered, last, n as u128);
 
                 let upright = |frame: u64| if n < 0 { mirror_image(frame) } else { frame };
-                let covered = covered | placement.labelled(path.depth);
+                let covered = counted | five | placement.labelled(path.depth);
                 if !is_near(task, n.unsigned_abs(), upright(covered), 1 + anchor.skipped()) {
                     return Some(());
                 }

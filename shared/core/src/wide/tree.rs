@@ -101,11 +101,11 @@ impl Tree<'_> {
             let leaf = Leaf { anchor: &self.anchor, wanted: self.costs.wanted(child.depth) as u32, sample_limit };
             if step == Step::Sparse {
                 if span.first_task() == number {
-                    let parents = self.placements.parents(task.windows, node.depth);
+                    let slots = self.placements.slots(task.windows, node.depth);
                     leaves.sparse.search(
                         task,
                         leaf,
-                        &Children { node, parents, first_rank: child.ranks, terms: branch.terms },
+                        &Children { node, slots, first_rank: child.ranks, terms: branch.terms },
                     )?;
                 }
                 continue;

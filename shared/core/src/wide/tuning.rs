@@ -14,15 +14,15 @@ pub(super) const DENSE_LEAF: [f64; 2] = [600.0, 20.0];
 /// One of its placements: for itself, and for each prime and digit.
 pub(super) const DENSE_PLACEMENT: [f64; 2] = [0.3, 0.035];
 /// One of its candidates: for itself and for each prime.
-pub(super) const DENSE_CANDIDATE: [f64; 2] = [0.1, 0.027];
+pub(super) const DENSE_CANDIDATE: [f64; 2] = [0.08, 0.024];
 /// A placement of a sparse leaf.
-pub(super) const SPARSE_PLACEMENT: f64 = 0.07;
+pub(super) const SPARSE_PLACEMENT: f64 = 0.055;
 /// One of its candidates: for itself and for each prime.
-pub(super) const SPARSE_CANDIDATE: [f64; 2] = [16.0, 0.1];
+pub(super) const SPARSE_CANDIDATE: [f64; 2] = [20.0, 0.14];
 /// A node with children: for itself, for each prime, and for each prime and placement.
 pub(super) const NODE: [f64; 3] = [1000.0, 25.0, 0.2];
 /// The first look at a suspect.
-pub(super) const SUSPECT: f64 = 25.0;
+pub(super) const SUSPECT: f64 = 70.0;
 /// Working out a suspect's hits: for itself and for each prime.
 pub(super) const EXAMINATION: [f64; 2] = [150.0, 2.0];
 /// An anchor's root: for itself and for each prime.
@@ -42,7 +42,7 @@ pub(super) const COFACTOR_PAIR: f64 = 10.0;
 pub(super) const LISTED: [f64; 2] = [30.0, 4.0];
 
 /// The cycles of these prices that the reference core gets through in a second.
-pub(super) const REFERENCE_CYCLES: f64 = 2.9e9;
+pub(super) const REFERENCE_CYCLES: f64 = 3.3e9;
 
 /// The most hits in a segment. They take 9 bytes each.
 pub(super) const SEGMENT_HITS: f64 = 2e6;

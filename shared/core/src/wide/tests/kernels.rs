@@ -49,6 +49,7 @@ fn digest_of<B: Backend>(simd: B, windows: &Windows, work: impl FnOnce(&mut Task
 
 #[derive(Clone, Debug)]
 struct LeafCase {
+    length: u32,
     /// Of the primes after the anchor's, falling. A sparse case takes the last as the lowest of many.
     ranks: Vec<usize>,
     is_dense: bool,
@@ -59,7 +60,7 @@ struct LeafCase {
 }
 
 fn check_leaf<B: Backend>(simd: B, case: LeafCase) {
-    let (windows, tables) = (Windows::new(12), Placements::new(Layout { colours: 2, mirrored: true }));
+    let (windows, tables) = (Windows::new(case.length), Placements::new(Layout { colours: 2, mirrored: true }));
     let anchor =
         Anchor { prime: PRIMES[case.ranks[0] + 3].into(), ranks: case.ranks[0] + 3, is_cut: false, colours: 1 };
     let primes = [anchor.prime].into_iter().chain(case.ranks.iter().map(|&rank| PRIMES[rank].into()));
@@ -83,9 +84,8 @@ fn check_leaf<B: Backend>(simd: B, case: LeafCase) {
             let terms = Terms { first: 0, end: case.terms, anchors: anchors.clone() };
             Dense::new().search(task, leaf, &child_of(&parent, last), table, terms);
         } else {
-            let (parents, terms) =
-                (tables.parents(&windows, parent.depth), case.terms * f64::from(PRIMES[last].pow(2)));
-            Sparse::new().search(task, leaf, &Children { node: &parent, parents, first_rank: last, terms });
+            let (slots, terms) = (tables.slots(&windows, parent.depth), case.terms * f64::from(PRIMES[last].pow(2)));
+            Sparse::new().search(task, leaf, &Children { node: &parent, slots, first_rank: last, terms });
         }
     });
     let one_by_one = digest_of(simd, &windows, |task| {
@@ -122,14 +122,23 @@ fn leaf_cases() -> impl Strategy<Value = LeafCase> {
     let sparse = (
         prop_oneof![falling(3..200, 1..3), falling(3..22, 3..5), falling(700..900, 1..2)],
         Just(false),
-        prop_oneof![0.001..0.1, 0.1..0.9],
+        prop_oneof![0.0001..0.001, 0.001..0.1, 0.1..0.9],
     );
     let start = prop_oneof![-(1i128 << 62)..0, 0..1i128 << 66, 0..9 * 10i128.pow(24)];
     (prop_oneof![dense, sparse], start, 2..4u32, prop::bool::weighted(0.8)).prop_map(
         |((ranks, is_dense, terms), start, wanted, is_sampled)| {
             // Deep leaves have many placements.
             let terms = if ranks.len() > 3 { f64::min(terms, 1.5) } else { terms };
-            LeafCase { ranks, is_dense, start, terms, wanted, is_sampled }
+            // From 20 on, an extent can hold two multiples of 25.
+            LeafCase {
+                length: if ranks.len() > 2 { 12 } else { 20 },
+                ranks,
+                is_dense,
+                start,
+                terms,
+                wanted,
+                is_sampled,
+            }
         },
     )
 }

@@ -129,9 +129,12 @@ proptest! {
         let largest = u128::from(*choices.largest_anchor.start());
         let width = if planted.gap.start > 1 << 60 { width.min(largest * largest) } else { width.min(100 * largest * largest) };
         let range = around(&planted, end, width);
-        assert_owing_task_finds(&plan_with(range, false, &choices), simd, planted.gap);
+        let plan = plan_with(range, false, &choices);
+        assert_owing_task_finds(&plan, simd, planted.gap);
+        if planted.gap.start < 1 << 50 && plan.schedule.cycles < 1e8 {
+            assert_finds_exactly(&plan, simd, &gaps_by(Engine::Descent, range));
+        }
     }
-
 }
 
 proptest! {
@@ -165,8 +168,8 @@ proptest! {
     }
 }
 
-/// A gap below `height` whose members have the fewest labels possible: the smallest primes, but `last` for the largest.
-fn long_gap(length: u32, last: u64, height: u128, seed: u64) -> Gap {
+/// A gap below `height` whose members have the fewest labels possible: the smallest primes, but `large` for the largest.
+fn long_gap(length: u32, large: &[u64], height: u128, seed: u64) -> Gap {
     let holes = |class: u128| {
         Vec::from_iter(
             (0..u128::from(length)).filter(|n| !(class + n).is_multiple_of(4) && !(class + n).is_multiple_of(9)),
@@ -174,8 +177,11 @@ fn long_gap(length: u32, last: u64, height: u128, seed: u64) -> Gap {
     };
     let class = (0..36).map(|turn| u128::from(seed + turn) % 36).min_by_key(|&class| holes(class).len()).unwrap();
     let mut offsets = holes(class);
-    let squares: Vec<u128> =
-        primes_between(5, 100).take(offsets.len() - 1).chain([last]).map(|prime| (prime * prime).into()).collect();
+    let squares: Vec<u128> = primes_between(5, 100)
+        .take(offsets.len() - large.len())
+        .chain(large.iter().copied())
+        .map(|prime| (prime * prime).into())
+        .collect();
     let modulus = 36 * squares.iter().product::<u128>();
     let unit = |part: u128| (modulus / part).invm(&part).unwrap().mulm(modulus / part, &modulus);
     let (origin, units) = (class * unit(36), Vec::from_iter(squares.iter().map(|&square| modulus - unit(square))));
@@ -190,12 +196,21 @@ fn long_gap(length: u32, last: u64, height: u128, seed: u64) -> Gap {
 #[test]
 fn the_owing_task_finds_a_long_gap_in_the_widest_ranges() {
     let short_tasks = Choices { task_cycles: 2e7..=2e7, ..Choices::default() };
-    for (height, length, lasts) in [(21, 17, &[37, 41, 53][..]), (24, 17, &[37, 211, 1009]), (24, 18, &[41, 43])] {
+    let cases: [(u32, u32, &[&[u64]]); 3] = [
+        (21, 17, &[&[37], &[41], &[53], &[41, 43]]),
+        (
+            24,
+            17,
+            &[&[37], &[1009], &[181, 191], &[83, 89, 97], &[47, 53, 59, 61], &[7, 11, 13, 17, 19, 23, 29, 31, 37, 41]],
+        ),
+        (24, 18, &[&[41], &[43]]),
+    ];
+    for (height, length, large_labels) in cases {
         for from in [1, 1 << 64] {
             let range = SearchRange::new(from, 10u128.pow(height), length).unwrap();
             let plan = plan_with(range, from == 1, &short_tasks);
-            for (seed, (&last, simd)) in (0..).zip(lasts.iter().zip(Simd::available().into_iter().cycle())) {
-                let gap = long_gap(length, last, range.to(), 7 * seed + from.ilog2() as u64);
+            for (seed, (&large, simd)) in (0..).zip(large_labels.iter().zip(Simd::available().into_iter().cycle())) {
+                let gap = long_gap(length, large, range.to(), 7 * seed + from.ilog2() as u64);
                 if range.holds(gap) {
                     assert_owing_task_finds(&plan, simd, gap);
                 }
