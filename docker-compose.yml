@@ -1,7 +1,13 @@
-# Postgres, the server and any number of clients. The two secrets go in .env: see docs/server.md.
+# Postgres, the server and any number of clients. The two secrets go in .env: see docs/containers.md.
+x-build: &build
+  context: .
+  args:
+    RUST_IMAGE: ${RUST_IMAGE:-rust:1.95-bookworm}
+    DEBIAN_IMAGE: ${DEBIAN_IMAGE:-debian:bookworm-slim}
+
 services:
   postgres:
-    image: postgres:15-bookworm
+    image: ${POSTGRES_IMAGE:-postgres:15-bookworm}
     restart: unless-stopped
     environment:
       POSTGRES_USER: sqfgap
@@ -15,7 +21,7 @@ services:
       retries: 20
 
   server:
-    build: .
+    build: *build
     restart: unless-stopped
     depends_on:
       postgres:
@@ -25,6 +31,8 @@ services:
       PGPASSWORD: ${POSTGRES_PASSWORD:?set POSTGRES_PASSWORD in .env}
       SQFGAP_ADMIN_TOKEN: ${SQFGAP_ADMIN_TOKEN:?set SQFGAP_ADMIN_TOKEN in .env}
       SQFGAP_PUBLIC_URL:
+      SQFGAP_CONTACT:
+      SQFGAP_SOURCE_URL:
       SQFGAP_TRUSTED_PROXIES:
       SQFGAP_MIN_CLIENT_VERSION:
     ports:
@@ -35,23 +43,29 @@ services:
       retries: 6
 
   client:
-    build: .
-    command: ["sqfgap-client"]
+    build: *build
+    command: ["run-client"]
     # A priority counts only within a container. This is the least weight among containers.
     cpu_shares: 2
-    restart: unless-stopped
+    # After a crash, but not after --finish or a ban.
+    restart: on-failure
     depends_on:
       server:
         condition: service_healthy
     environment:
       SQFGAP_SERVER: http://server:8080
+      SQFGAP_STATE_DIR: /tmp/state
+      # Docker may inject a proxy, which cannot reach the server.
+      NO_PROXY: server
+      no_proxy: server
       SQFGAP_THREADS: ${SQFGAP_THREADS:-1}
       # Set both to make the clients one volunteer's computers. Otherwise each is a volunteer of its own.
       SQFGAP_NAME:
       SQFGAP_KEY:
     volumes:
-      # Unnamed, so that each copy has its own key, checkpoints and outbox.
-      - /data
+      # Each copy takes a folder of its own in it.
+      - clients:/data
 
 volumes:
   postgres:
+  clients:

@@ -27,14 +27,19 @@ impl Cli {
     }
 }
 
-/// Reads the arguments, or exits with a message. With no arguments and no server to rejoin, that is the help.
+/// Reads the arguments, or exits with a message. With none, no server to rejoin and nobody to ask, that is the help.
 pub(crate) fn parse() -> Cli {
     let mut command = tidy_environment(Cli::command());
     let cli = Cli::from_arg_matches(&command.get_matches_mut()).unwrap_or_else(|error| error.exit());
-    if std::env::args_os().len() <= 1 && !cli.volunteer.knows_server() {
+    if has_no_arguments() && !cli.volunteer.knows_server() && !volunteer::prompt::is_possible() {
         command.arg_required_else_help(true).get_matches();
     }
     cli
+}
+
+/// As after a double click.
+pub(crate) fn has_no_arguments() -> bool {
+    std::env::args_os().len() <= 1
 }
 
 /// Treats an empty variable as unset, as compose files and systemd units expect, and keeps values out of the help.

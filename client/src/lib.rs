@@ -35,6 +35,9 @@ pub fn run() -> ExitCode {
         Err(error) if is_closed_pipe(&error) => ExitCode::SUCCESS,
         Err(error) => {
             terminal::report_failure(&format!("{error:#}"));
+            if cli::has_no_arguments() {
+                volunteer::prompt::keep_window_open();
+            }
             ExitCode::from(if error.is::<usage::UsageError>() { 2 } else { 1 })
         }
     };

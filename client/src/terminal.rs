@@ -22,7 +22,7 @@ pub(crate) fn start_logging() {
 
 /// Prints the error that ends the program.
 pub(crate) fn report_failure(message: &str) {
-    print(&format!("error: {message}"));
+    say(&format!("error: {message}"));
 }
 
 /// Someone else's text as part of one of our lines: no line breaks, and of bounded length.
@@ -54,17 +54,18 @@ impl<S: Subscriber> Layer<S> for Lines {
         if !stderr().is_terminal() {
             let now = jiff::Timestamp::now();
             for line in message.lines() {
-                print(&format!("{now:.0} {level:<5} {line}"));
+                say(&format!("{now:.0} {level:<5} {line}"));
             }
         } else if level <= Level::WARN {
-            print(&format!("warning: {message}"));
+            say(&format!("warning: {message}"));
         } else {
-            print(&message);
+            say(&message);
         }
     }
 }
 
-fn print(message: &str) {
+/// Prints a message, whatever the filter.
+pub(crate) fn say(message: &str) {
     let width = console::Term::stderr().size_checked().map(|(_, columns)| usize::from(columns));
     crate::stderr::write(lay_out(message, width));
 }

@@ -3,6 +3,7 @@
 use std::ffi::OsStr;
 use std::net::{SocketAddr, ToSocketAddrs};
 use std::num::NonZeroU32;
+use std::path::PathBuf;
 
 use clap::builder::TypedValueParser;
 use clap::error::ErrorKind;
@@ -42,6 +43,10 @@ pub(crate) struct Config {
     /// Where the source code is, for the same page
     #[arg(long, env = "SQFGAP_SOURCE_URL", value_name = "URL", value_parser = web_address)]
     pub(crate) source_url: Option<Url>,
+
+    /// A folder of the client's archives, which the site offers to newcomers
+    #[arg(long, env = "SQFGAP_DOWNLOADS", value_name = "DIR")]
+    pub(crate) downloads: Option<PathBuf>,
 
     /// How many reverse proxies stand in front; X-Forwarded-For is believed that far
     #[arg(long, env = "SQFGAP_TRUSTED_PROXIES", value_name = "N", default_value_t = 0)]

@@ -8,6 +8,7 @@ mod bounds;
 mod completions;
 mod count;
 mod estimate;
+mod manual;
 mod merge;
 mod search;
 mod self_test;
@@ -26,6 +27,8 @@ pub(crate) enum Command {
     SelfTest(self_test::Args),
     Bench(bench::Args),
     Completions(completions::Args),
+    #[command(hide = true)]
+    Manual(manual::Args),
 }
 
 impl Command {
@@ -42,6 +45,7 @@ impl Command {
             Self::SelfTest(args) => self_test::run(args),
             Self::Bench(args) => bench::run(args),
             Self::Completions(args) => completions::run(args, whole_command_line()),
+            Self::Manual(args) => manual::run(args, whole_command_line()),
         }
     }
 }

@@ -15,6 +15,7 @@ mod leasing;
 mod messages;
 mod mode;
 mod moves;
+pub(crate) mod prompt;
 mod queue;
 mod registration;
 mod searcher;
@@ -50,10 +51,13 @@ const WATCH_INTERVAL: Duration = Duration::from_millis(200);
 /// How long the searching thread gets to save. With the above, this keeps an exit within two seconds.
 const SAVE_TIME: Duration = Duration::from_millis(1500);
 
-pub(crate) fn run(args: Args) -> anyhow::Result<()> {
+pub(crate) fn run(mut args: Args) -> anyhow::Result<()> {
     let asked = args.mode()?;
     if asked.is_none() && !args.knows_server() {
-        return Err(usage("name the project to volunteer for with --server URL"));
+        if !prompt::is_possible() {
+            return Err(usage("name the project to volunteer for with --server URL"));
+        }
+        args.location.server = Some(prompt::server()?);
     }
     let state = args.location.state_folder()?;
     let Some(_lock) = state.lock()? else { return pass_on(asked, &state) };

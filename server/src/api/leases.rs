@@ -5,7 +5,8 @@ use sqfgap_protocol::{Heartbeat, LeaseId, LeaseReply, LeaseRequest, LeaseStatus,
 
 use crate::app::App;
 use crate::error::Result;
-use crate::http::extract::{Caller, Json, Path, Upload};
+use crate::http::extract::{Json, Path, Upload};
+use crate::rules::batch::Sender;
 use crate::rules::leases::{Release, Renew};
 use crate::rules::scheduling;
 use crate::rules::submission::{self, Delivery};
@@ -15,11 +16,11 @@ use crate::rules::submission::{self, Delivery};
     request_body = LeaseRequest, responses((status = OK, body = LeaseReply)))]
 pub(super) async fn lease(
     State(app): State<App>,
-    Caller(volunteer): Caller,
+    sender: Sender,
     Json(mut request): Json<LeaseRequest>,
 ) -> Result<Json<LeaseReply>> {
     scheduling::check_request(&app.config, &mut request)?;
-    app.batches.leases.call(volunteer, request).await.map(Json)
+    app.batches.leases.call(sender, request).await.map(Json)
 }
 
 /// Renew a lease
@@ -27,13 +28,13 @@ pub(super) async fn lease(
     params(("id" = u64, Path)), request_body = Heartbeat, responses((status = OK, body = LeaseStatus)))]
 pub(super) async fn heartbeat(
     State(app): State<App>,
-    Caller(volunteer): Caller,
+    sender: Sender,
     Path(id): Path<LeaseId>,
     Json(heartbeat): Json<Heartbeat>,
 ) -> Result<Json<LeaseStatus>> {
     app.batches
         .heartbeats
-        .call(volunteer, Renew { lease: id, progress: heartbeat.progress, run: heartbeat.run })
+        .call(sender, Renew { lease: id, progress: heartbeat.progress, run: heartbeat.run })
         .await
         .map(Json)
 }
@@ -43,10 +44,10 @@ pub(super) async fn heartbeat(
     params(("id" = u64, Path)), responses((status = OK, body = LeaseStatus)))]
 pub(super) async fn release(
     State(app): State<App>,
-    Caller(volunteer): Caller,
+    sender: Sender,
     Path(id): Path<LeaseId>,
 ) -> Result<Json<LeaseStatus>> {
-    let state = app.batches.releases.call(volunteer, Release(id)).await?;
+    let state = app.batches.releases.call(sender, Release(id)).await?;
     Ok(Json(LeaseStatus::new(id, state)))
 }
 
@@ -57,14 +58,14 @@ pub(super) async fn release(
     params(("id" = u64, Path)), request_body = Submission, responses((status = OK, body = Receipt)))]
 pub(super) async fn submit(
     State(app): State<App>,
-    Caller(volunteer): Caller,
+    sender: Sender,
     Path(id): Path<LeaseId>,
     mut upload: Upload,
 ) -> Result<Json<Receipt>> {
     let mut result: Submission = upload.take_json()?;
     submission::check_form(&mut result)?;
     let checksum = result.checksum.clone();
-    let credit = app.batches.results.call(volunteer, Delivery { lease: id, submission: result }).await?;
+    let credit = app.batches.results.call(sender, Delivery { lease: id, submission: result }).await?;
     app.result_arrived.notify_one();
     Ok(Json(Receipt::new(id, checksum, credit)))
 }

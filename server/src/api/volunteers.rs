@@ -63,7 +63,7 @@ pub(super) async fn rename_me(
     Json(request): Json<NameRequest>,
 ) -> Result<Json<Volunteer>> {
     let mut tx = app.store.write().await?;
-    identity::readmit(&volunteer, volunteers::get(&mut tx, volunteer.id).await?.as_ref())?;
+    identity::readmit(&volunteer.key_hash, volunteers::get(&mut tx, volunteer.id).await?.as_ref())?;
     if identity::fold_name(&request.name) != identity::fold_name(&volunteer.name) {
         identity::refuse_name_in_history(&mut tx, &request.name).await?;
     }
@@ -85,7 +85,7 @@ pub(super) async fn name_computer(
     let computer =
         Computer::new(identity::checked_name("id", &computer.id)?, identity::checked_name("name", &computer.name)?);
     let mut tx = app.store.write().await?;
-    identity::readmit(&volunteer, volunteers::get(&mut tx, volunteer.id).await?.as_ref())?;
+    identity::readmit(&volunteer.key_hash, volunteers::get(&mut tx, volunteer.id).await?.as_ref())?;
     computers::upsert(&mut tx, &[(volunteer.id, &computer)], now()).await?;
     tx.commit().await?;
     Ok(Json(computer))

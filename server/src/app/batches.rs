@@ -8,15 +8,15 @@ use std::sync::{Arc, Weak};
 use std::time::Duration;
 
 use futures_util::FutureExt;
-use sqfgap_protocol::LeaseRequest;
+use sqfgap_protocol::{ErrorCode, LeaseRequest};
 use tokio::sync::{mpsc, oneshot};
 
+use super::senders::Senders;
 use crate::config::Config;
 use crate::error::{Error, Result};
-use crate::rules::batch::{BatchedRequest, Call, serve_admitted};
+use crate::rules::batch::{BatchedRequest, Sender, serve_admitted};
 use crate::rules::leases::{Release, Renew};
 use crate::rules::submission::Delivery;
-use crate::store::volunteers::Volunteer;
 use crate::store::{Store, WriteTx, within};
 use crate::time::now;
 
@@ -30,15 +30,18 @@ pub(crate) struct Batches {
     pub(crate) heartbeats: Queue<Renew>,
     pub(crate) releases: Queue<Release>,
     pub(crate) results: Queue<Delivery>,
+    pub(crate) senders: Arc<Senders>,
 }
 
 impl Batches {
     pub(crate) fn start(store: &Store, config: &Arc<Config>) -> Self {
+        let senders = Arc::default();
         Self {
-            leases: Queue::start(store, config),
-            heartbeats: Queue::start(store, config),
-            releases: Queue::start(store, config),
-            results: Queue::start(store, config),
+            leases: Queue::start(store, config, &senders),
+            heartbeats: Queue::start(store, config, &senders),
+            releases: Queue::start(store, config, &senders),
+            results: Queue::start(store, config, &senders),
+            senders,
         }
     }
 
@@ -50,19 +53,20 @@ impl Batches {
 
 pub(crate) struct Queue<E: BatchedRequest> {
     queue: mpsc::Sender<Queued<E>>,
+    senders: Arc<Senders>,
 }
 
 struct Queued<E: BatchedRequest> {
     /// The HTTP request owns it, so that one which is given up frees its memory at once.
-    call: Weak<(Volunteer, E)>,
+    call: Weak<(Sender, E)>,
     reply: oneshot::Sender<Result<E::Reply>>,
 }
 
 impl<E: BatchedRequest> Queue<E> {
-    fn start(store: &Store, config: &Arc<Config>) -> Self {
+    fn start(store: &Store, config: &Arc<Config>, senders: &Arc<Senders>) -> Self {
         let (queue, queued) = mpsc::channel(QUEUE_LENGTH);
         tokio::spawn(serve_queue(store.clone(), config.clone(), queued));
-        Self { queue }
+        Self { queue, senders: senders.clone() }
     }
 
     fn waiting(&self) -> usize {
@@ -70,13 +74,17 @@ impl<E: BatchedRequest> Queue<E> {
     }
 
     /// Returns once whatever the request has changed is on disk.
-    pub(crate) async fn call(&self, volunteer: Volunteer, request: E) -> Result<E::Reply> {
-        let call = Arc::new((volunteer, request));
+    pub(crate) async fn call(&self, sender: Sender, request: E) -> Result<E::Reply> {
+        let call = Arc::new((sender, request));
         let (reply, replied) = oneshot::channel();
         // It is kept until the reply has come, because `waiting` counts the senders.
         let queue = self.queue.clone();
         _ = queue.send(Queued { call: Arc::downgrade(&call), reply }).await;
-        replied.await.map_err(|_| Error::unavailable("the server is stopping; try again shortly"))?
+        let reply = replied.await.map_err(|_| Error::unavailable("the server is stopping; try again shortly"))?;
+        if reply.as_ref().is_err_and(|error| matches!(error.problem.code, ErrorCode::BadKey | ErrorCode::Banned)) {
+            self.senders.forget(&call.0);
+        }
+        reply
     }
 }
 
@@ -107,7 +115,7 @@ async fn serve_queue<E: BatchedRequest>(store: Store, config: Arc<Config>, mut q
 async fn serve<E: BatchedRequest>(mut tx: WriteTx, config: &Config, batch: Vec<Queued<E>>) -> Vec<Queued<E>> {
     let (held, batch): (Vec<_>, Vec<_>) =
         batch.into_iter().filter_map(|entry| Some((entry.call.upgrade()?, entry))).unzip();
-    let calls: Vec<_> = held.iter().map(|held| Call { volunteer: &held.0, request: &held.1 }).collect();
+    let calls: Vec<_> = held.iter().map(|held| (&held.0, &held.1)).collect();
     let serving = within(BATCH_TIME_LIMIT, serve_admitted(&mut tx, config, &calls, now()));
     let served = AssertUnwindSafe(serving).catch_unwind().await;
     match served.unwrap_or_else(|_| Err(Error::internal("a rule panicked"))) {

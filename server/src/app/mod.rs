@@ -3,8 +3,10 @@
 mod batches;
 pub(crate) mod certificate;
 mod coverage;
+pub(crate) mod downloads;
 pub(crate) mod limits;
 mod metrics;
+mod senders;
 mod state;
 
 pub(crate) use state::{App, AppState};

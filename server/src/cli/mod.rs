@@ -11,7 +11,7 @@ use std::sync::mpsc;
 use std::thread;
 use std::time::Duration;
 
-use clap::{Parser, Subcommand};
+use clap::{CommandFactory, FromArgMatches, Parser, Subcommand};
 use tracing_appender::non_blocking::NonBlockingBuilder;
 use tracing_subscriber::EnvFilter;
 
@@ -50,7 +50,8 @@ enum Command {
 
 /// Runs the program with the arguments and environment of the process.
 pub fn run() -> ExitCode {
-    let cli = Cli::parse();
+    let matches = without_empty_variables(Cli::command()).get_matches();
+    let cli = Cli::from_arg_matches(&matches).unwrap_or_else(|error| error.exit());
     // Lines are dropped rather than waited for, or a paused terminal or an unread pipe would stop the server.
     let (log, unwritten) = NonBlockingBuilder::default().buffered_lines_limit(LOG_LINES_KEPT).finish(io::stderr());
     tracing_subscriber::fmt()
@@ -77,6 +78,12 @@ pub fn run() -> ExitCode {
     });
     _ = written.recv_timeout(LAST_LINES_TIME);
     code
+}
+
+/// An empty variable counts as unset, as Compose files and systemd units expect.
+fn without_empty_variables(command: clap::Command) -> clap::Command {
+    let is_empty = |arg: &clap::Arg| arg.get_env().and_then(std::env::var_os).is_some_and(|value| value.is_empty());
+    command.mut_subcommands(without_empty_variables).mut_args(|arg| if is_empty(&arg) { arg.env(None) } else { arg })
 }
 
 async fn execute(Cli { mut config, command }: Cli) -> anyhow::Result<()> {

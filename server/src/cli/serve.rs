@@ -4,14 +4,14 @@ use std::io;
 use std::net::SocketAddr;
 use std::time::Duration;
 
-use anyhow::anyhow;
+use anyhow::{Context, anyhow};
 use axum::Router;
 use axum::middleware::from_fn;
 use tokio::net::TcpListener;
 use tokio_util::task::TaskTracker;
 
 use super::admin_token;
-use crate::app::{App, AppState};
+use crate::app::{App, AppState, downloads};
 use crate::config::Config;
 use crate::store::{Store, ranges, results};
 use crate::time::now;
@@ -34,6 +34,7 @@ impl Server {
             _ => anyhow!("cannot listen on {}: {error}", config.listen),
         })?;
         let address = listener.local_addr()?;
+        check_downloads(&config).await?;
         let store = Store::open(&config.database).await?;
         add_missing_work(&store).await?;
         // Before any request can find a lease overdue.
@@ -70,6 +71,15 @@ impl Server {
 fn router(app: &App) -> Router {
     let routes = http::guard::guarded(api::router(&app.config).merge(site::router()), app);
     http::guard::under_base_path(routes.layer(from_fn(site::finish_page)).with_state(app.clone()), app)
+}
+
+async fn check_downloads(config: &Config) -> anyhow::Result<()> {
+    let Some(folder) = config.downloads.as_deref().map(std::path::Path::display) else { return Ok(()) };
+    let found = downloads::list(config).await.with_context(|| format!("cannot read the downloads in {folder}"))?;
+    if found.offered.is_empty() {
+        tracing::warn!("{folder} holds no client that this server gives work to; `scripts/build-downloads` makes them");
+    }
+    Ok(())
 }
 
 async fn add_missing_work(store: &Store) -> anyhow::Result<()> {

@@ -18,6 +18,7 @@ use crate::app::App;
 use crate::app::limits::MAX_UPLOAD_BYTES;
 use crate::error::{Error, Result};
 use crate::import::table;
+use crate::rules::batch::Sender;
 use crate::rules::identity;
 use crate::store::volunteers::Volunteer;
 use crate::store::within;
@@ -76,6 +77,20 @@ impl FromRequestParts<App> for Caller {
         let KeyHash(hash) = KeyHash::from_request_parts(parts, app).await?;
         let reading = async { identity::owner_of_key(&mut *app.store.read().await?, &hash).await };
         within(KEY_TIME_LIMIT, reading).await?.map(Self).ok_or_else(identity::unknown_key)
+    }
+}
+
+impl FromRequestParts<App> for Sender {
+    type Rejection = Error;
+
+    async fn from_request_parts(parts: &mut Parts, app: &App) -> Result<Self> {
+        let KeyHash(key_hash) = KeyHash::from_request_parts(parts, app).await?;
+        if let Some(sender) = app.batches.senders.find(&key_hash) {
+            return Ok(sender);
+        }
+        let sender = Self { id: Caller::from_request_parts(parts, app).await?.0.id, key_hash };
+        app.batches.senders.remember(&sender);
+        Ok(sender)
     }
 }
 

@@ -19,6 +19,12 @@ pub(crate) trait BatchedRequest: Send + Sync + Sized + 'static {
     ) -> impl Future<Output = Result<Vec<Result<Self::Reply>>>> + Send;
 }
 
+/// Whose key a request has, as far as was known when it came.
+pub(crate) struct Sender {
+    pub(crate) id: i64,
+    pub(crate) key_hash: String,
+}
+
 /// A request, and who made it.
 pub(crate) struct Call<'a, E> {
     pub(crate) volunteer: &'a Volunteer,
@@ -29,14 +35,14 @@ pub(crate) struct Call<'a, E> {
 pub(crate) async fn serve_admitted<E: BatchedRequest>(
     db: &mut Db,
     config: &Config,
-    batch: &[Call<'_, E>],
+    batch: &[(&Sender, &E)],
     now: Millis,
 ) -> Result<Vec<Result<E::Reply>>> {
-    let ids: Vec<_> = batch.iter().map(|call| call.volunteer.id).collect();
+    let ids: Vec<_> = batch.iter().map(|(sender, _)| sender.id).collect();
     let current = volunteers::with_ids(db, &ids).await?;
     let (mut admitted, mut refusals) = (Vec::new(), Vec::new());
-    for (place, &Call { volunteer, request }) in batch.iter().enumerate() {
-        match identity::readmit(volunteer, current.get(&volunteer.id)) {
+    for (place, &(sender, request)) in batch.iter().enumerate() {
+        match identity::readmit(&sender.key_hash, current.get(&sender.id)) {
             Ok(volunteer) => admitted.push(Call { volunteer, request }),
             Err(refusal) => refusals.push((place, refusal)),
         }

@@ -50,8 +50,8 @@ pub(crate) fn unknown_key() -> Error {
 }
 
 /// Admits a caller again, by their row as it is now that their turn to write has come.
-pub(crate) fn readmit<'a>(caller: &Volunteer, current: Option<&'a Volunteer>) -> Result<&'a Volunteer> {
-    let current = current.filter(|current| same_hash(&current.key_hash, &caller.key_hash)).ok_or_else(unknown_key)?;
+pub(crate) fn readmit<'a>(key_hash: &str, current: Option<&'a Volunteer>) -> Result<&'a Volunteer> {
+    let current = current.filter(|current| same_hash(&current.key_hash, key_hash)).ok_or_else(unknown_key)?;
     refuse_if_banned(current).map(|()| current)
 }
 

@@ -18,7 +18,7 @@ use crate::time::{Millis, now};
 pub(super) type Page = Result<Html<String>>;
 
 pub(super) const VERSION: &str = env!("CARGO_PKG_VERSION");
-pub(super) const TABS: [(&str, &str); 7] = [
+pub(super) const TABS: [(&str, &str); 8] = [
     ("records", "Records"),
     ("gaps", "Gaps"),
     ("ranges", "Ranges"),
@@ -26,6 +26,7 @@ pub(super) const TABS: [(&str, &str); 7] = [
     ("history", "History"),
     ("data", "Data"),
     ("about", "About"),
+    ("join", "Join"),
 ];
 
 const REFRESH_SECONDS: u32 = 15;

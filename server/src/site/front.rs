@@ -10,6 +10,7 @@ use super::charts::coverage::CoverageMap;
 use super::charts::work::WorkChart;
 use super::format;
 use super::frame::{Frame, Page, render};
+use super::join::shell_word;
 use super::open_ranges::OpenRange;
 use crate::app::App;
 use crate::error::Result;
@@ -122,12 +123,6 @@ fn daily(hours: &[(Millis, Work)], now: Millis) -> Vec<(Date, f64)> {
     (now / DAY + 1 - CHART_DAYS..=now / DAY).map(|day| (time::day(day * DAY), work::hours(total(day)))).collect()
 }
 
-/// A shell would take the brackets of an IPv6 address for a pattern.
-fn shell_word(text: &str) -> String {
-    let is_plain = text.chars().all(|c| c.is_ascii_alphanumeric() || "-._/:%".contains(c));
-    if is_plain { text.to_owned() } else { format!("'{}'", text.replace('\'', "%27")) }
-}
-
 #[cfg(test)]
 mod tests {
     use super::*;
@@ -137,11 +132,5 @@ mod tests {
         let (now, hour) = (100 * DAY, 3_600_000_000);
         let hours = [(now - 30 * HOUR, 5 * hour), (now - 24 * HOUR, hour), (now - HOUR, hour)];
         assert_eq!(daily(&hours, now - 1)[27..].iter().map(|day| day.1).collect::<Vec<_>>(), [0.0, 5.0, 2.0]);
-    }
-
-    #[test]
-    fn the_join_command_survives_a_shell() {
-        assert_eq!(shell_word("https://example.org:8443/sqfgap"), "https://example.org:8443/sqfgap");
-        assert_eq!(shell_word("http://[::1]/a;b'c"), "'http://[::1]/a;b%27c'");
     }
 }

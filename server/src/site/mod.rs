@@ -8,6 +8,7 @@ mod front;
 mod gap;
 mod gaps;
 mod history;
+mod join;
 mod labels;
 mod leaderboard;
 mod open_ranges;
@@ -35,6 +36,8 @@ pub(crate) fn router() -> Router<App> {
         .route("/volunteers/{id}", get(volunteer::page))
         .route("/history", get(history::page))
         .route("/about", get(about::page))
+        .route("/join", get(join::page))
+        .route("/downloads/{name}", get(join::download))
         .route("/data", get(data))
         .route("/assets/{name}", get(frame::asset))
 }

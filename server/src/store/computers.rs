@@ -51,9 +51,8 @@ pub(crate) async fn save_runs(db: &mut Db, runs: impl Iterator<Item = (&i64, &St
 
 /// The number of computers that hold a lease, and have been heard from since `since`.
 pub(crate) async fn count_at_work(db: &mut Db, since: Millis) -> Result<i64> {
-    let sql = "SELECT COUNT(*) FROM computers WHERE last_seen_at > $1 AND (
-                 SELECT id FROM leases WHERE volunteer_id = computers.volunteer_id AND computer_id = computers.id
-                                         AND state = 'active' LIMIT 1) IS NOT NULL";
+    let sql = "SELECT COUNT(*) FROM (SELECT computer_id FROM leases WHERE state = 'active' GROUP BY volunteer_id, computer_id) AS busy
+               WHERE (SELECT last_seen_at FROM computers WHERE id = computer_id) > $1";
     query_scalar(sql).bind(since).fetch_one(db).await
 }
 

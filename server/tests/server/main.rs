@@ -12,6 +12,8 @@ mod input;
 #[cfg(target_os = "linux")]
 mod mishaps;
 mod operations;
+#[cfg(unix)]
+mod postgres_tls;
 mod races;
 mod requests;
 mod scheduling;

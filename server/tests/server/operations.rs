@@ -60,6 +60,16 @@ async fn without_a_token_a_random_one_is_kept_in_a_private_file() {
     assert_eq!(std::os::unix::fs::MetadataExt::mode(&file.metadata().unwrap()) & 0o777, 0o600);
 }
 
+#[tokio::test]
+async fn every_variable_may_be_empty() {
+    let database = Arc::new(TestDatabase::create(&Backend::Sqlite).await);
+    let help = String::from_utf8(server_command(database.folder()).arg("--help").output().unwrap().stdout).unwrap();
+    let names = help.split(|c: char| !c.is_ascii_uppercase() && c != '_').filter(|word| word.starts_with("SQFGAP_"));
+    let mut command = server_command(database.folder());
+    assert!(command.envs(names.map(|name| (name, ""))).get_envs().any(|(name, _)| name == "SQFGAP_PUBLIC_URL"));
+    assert_eq!(TestApp::spawn(database, command).await.get("/healthz").await.status, 200);
+}
+
 #[cfg(unix)]
 #[tokio::test]
 async fn sigterm_lets_a_request_finish() {

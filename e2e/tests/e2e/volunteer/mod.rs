@@ -2,6 +2,8 @@
 
 mod identity;
 mod json;
+#[cfg(unix)]
+mod prompt;
 mod proxies;
 mod recovery;
 mod restarts;

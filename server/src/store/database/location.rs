@@ -113,6 +113,10 @@ impl FromStr for Database {
         let rest = text.strip_prefix("postgres://").or_else(|| text.strip_prefix("postgresql://"));
         let rest = rest.ok_or("a database is written sqlite://PATH or postgres://USER:PASSWORD@HOST/NAME")?;
         let url = postgres_url::read(rest, |name| std::env::var(name).ok().filter(|value| !value.is_empty()))?;
+        // sqlx would not say which file is missing. It also takes a certificate in place of a path.
+        if let Some(path) = url.files.iter().find(|path| !path.contains("-----BEGIN") && !Path::new(path).exists()) {
+            return Err(format!("there is no file {path:?}, which it names for TLS"));
+        }
         Ok(Self { url: url.for_sqlx, shown: url.shown, sqlite_path: None, connect_timeout: url.connect_timeout })
     }
 }

@@ -48,6 +48,8 @@ pub(super) struct PostgresUrl {
     /// Without the password and the parameters.
     pub(super) shown: String,
     pub(super) connect_timeout: Option<Duration>,
+    /// The files of certificates and keys that the connection will read.
+    pub(super) files: Vec<String>,
 }
 
 /// `rest` follows `postgres://`. `variable` reads the environment.
@@ -90,6 +92,9 @@ pub(super) fn read(rest: &str, variable: impl Fn(&str) -> Option<String>) -> Res
     }
     follow_rules_for_tls(&mut parameters, variable)?;
 
+    let checks = parameters.get("sslmode").is_some_and(|mode| mode.starts_with("verify"));
+    let files = [checks.then_some("sslrootcert"), Some("sslcert"), Some("sslkey")];
+    let files = files.into_iter().filter_map(|name| parameters.get(name?).cloned()).collect();
     let place = &url[url::Position::BeforeHost..url::Position::AfterPath];
     let encode = |text| utf8_percent_encode(text, NON_ALPHANUMERIC);
     let query: Vec<_> = parameters
@@ -102,6 +107,7 @@ pub(super) fn read(rest: &str, variable: impl Fn(&str) -> Option<String>) -> Res
         for_sqlx: format!("postgres://{place}?{}", query.join("&")),
         shown: format!("postgres://{user}{}{place}", if user.is_empty() { "" } else { "@" }),
         connect_timeout,
+        files,
     })
 }
 

@@ -13,7 +13,7 @@ use crate::support::{Backend, Reply, TestApp, clean_up, eventually, on_both_data
 
 on_both_databases!(a_visitor_walks_from_the_front_page_to_a_volunteer with chromedriver);
 
-const PAGES: [&str; 10] = [
+const PAGES: [&str; 11] = [
     "",
     "records",
     "gaps?min_length=16",
@@ -24,6 +24,7 @@ const PAGES: [&str; 10] = [
     "volunteers/1",
     "history",
     "data",
+    "join",
 ];
 
 /// A WebDriver session. Dropping it ends the browser and its driver.

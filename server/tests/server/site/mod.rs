@@ -5,6 +5,7 @@ mod browser;
 mod exports;
 mod history;
 mod imports;
+mod join;
 mod pages;
 
 use serde_json::{Value, json};

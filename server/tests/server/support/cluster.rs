@@ -3,7 +3,10 @@
 use std::{
     fs,
     net::TcpListener,
-    os::unix::{fs::MetadataExt, process::CommandExt},
+    os::unix::{
+        fs::{MetadataExt, PermissionsExt},
+        process::CommandExt,
+    },
     path::PathBuf,
     process::{Command, Output},
 };
@@ -52,6 +55,24 @@ impl Cluster {
         let settings =
             format!("-p {} -c listen_addresses=127.0.0.1 -c unix_socket_directories= -c fsync=off", self.port);
         succeed(self.run("pg_ctl", &["start", "--wait", "--log=log", "-o", &settings]));
+    }
+
+    /// Restarts it, to take only connections with TLS.
+    pub fn demand_tls(&self, certificate: &str, key: &str) {
+        self.stop("fast");
+        let (access, settings) = ("hostssl all all 127.0.0.1/32 trust", "ssl = on");
+        for (name, text) in [
+            ("server.crt", certificate),
+            ("server.key", key),
+            ("pg_hba.conf", access),
+            ("postgresql.auto.conf", settings),
+        ] {
+            let path = self.folder.path().join("data").join(name);
+            fs::write(&path, text).unwrap();
+            fs::set_permissions(&path, fs::Permissions::from_mode(0o600)).unwrap();
+            std::os::unix::fs::chown(&path, self.as_nobody.then_some(NOBODY), None).unwrap();
+        }
+        self.start();
     }
 
     pub fn stop(&self, mode: &str) {

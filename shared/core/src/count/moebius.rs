@@ -37,8 +37,7 @@ impl Segment {
     /// An empty segment that can be moved anywhere up to `limit`.
     pub(super) fn new(limit: u64) -> Self {
         let weigh = |prime: u64| (prime as u32, (prime.pow(2).ilog2() as u8 + 1) | 1);
-        let odd_primes = primal::Primes::all().skip(1).map(|prime| prime as u64);
-        let primes: Vec<_> = odd_primes.take_while(|&p| p <= limit.isqrt().max(ALWAYS_SIEVED)).map(weigh).collect();
+        let primes: Vec<_> = crate::primes::primes_between(3, limit.isqrt().max(ALWAYS_SIEVED)).map(weigh).collect();
         let mut pattern = vec![0; PATTERN_PERIOD.min(limit as usize + 1)];
         for &(prime, weight) in &primes[..5] {
             for_multiples(&mut pattern, 0, prime.into(), |byte| *byte += weight);

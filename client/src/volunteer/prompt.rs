@@ -1,0 +1,64 @@
+//! Asks for the project's address, for someone who has started the client by a double click.
+
+use std::io::{IsTerminal, stderr, stdin};
+use std::time::Duration;
+
+use anyhow::Context;
+use url::Url;
+
+use super::address;
+use super::api::Api;
+use crate::usage::usage;
+
+const TIMEOUT: Duration = Duration::from_secs(20);
+
+/// Whether somebody is there to read a question and to answer it.
+pub(crate) fn is_possible() -> bool {
+    stdin().is_terminal() && stderr().is_terminal()
+}
+
+/// Asks until a server answers at the address.
+pub(super) fn server() -> anyhow::Result<Url> {
+    crate::terminal::say(
+        "sqfgap searches for gaps between square-free numbers, with the time that this computer can spare. To join a \
+         project, give the address from its Join page. `sqfgap-client --help` lists what else this program does.",
+    );
+    loop {
+        let answer = ask("\nAddress: ").ok_or_else(|| usage("no address was given"))?;
+        // A whole command may have been pasted.
+        let Some(word) = answer.split("--server").last().and_then(|rest| rest.split_whitespace().next()) else {
+            continue;
+        };
+        match find_server(word.trim_matches(['"', '\'', '='])) {
+            Ok(server) => return Ok(server),
+            Err(error) => crate::terminal::say(&format!("That did not work: {error:#}. Try again, or press Ctrl-C.")),
+        }
+    }
+}
+
+/// A window that Windows has opened for the program closes with it, before anyone can read why.
+pub(crate) fn keep_window_open() {
+    if cfg!(windows) && is_possible() {
+        ask("Press Enter to close. ");
+    }
+}
+
+/// `None` at the end of the input.
+fn ask(question: &str) -> Option<String> {
+    crate::stderr::write(question.to_owned());
+    let mut answer = Vec::new();
+    let count = std::io::BufRead::read_until(&mut stdin().lock(), b'\n', &mut answer).ok()?;
+    (count > 0).then(|| String::from_utf8_lossy(&answer).into_owned())
+}
+
+fn find_server(text: &str) -> anyhow::Result<Url> {
+    let given = address::parse(text).map_err(anyhow::Error::msg)?;
+    // The address in the browser's bar is that of the page.
+    let server = if given.path().ends_with("/join/") { given.join("..")? } else { given };
+    let api = Api::new(server.clone(), String::new(), TIMEOUT)?;
+    let runtime = tokio::runtime::Builder::new_current_thread().enable_all().build()?;
+    let answer = runtime.block_on(api.server_id());
+    runtime.shutdown_background();
+    answer.with_context(|| format!("no project was found at {server}"))?;
+    Ok(server)
+}
