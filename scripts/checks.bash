@@ -58,7 +58,8 @@ holds() {
     admin --json "${@:2}" 2>/dev/null | jq --exit-status "$1" >/dev/null
 }
 
-# Prints the path of one of this checkout's programs, built without optimisation but for the search.
+# Prints the path of one of this checkout's programs. It is built as the tests build it, so that little is built twice.
 built() {
-    cargo build --quiet --locked --workspace --bin "$1" --message-format json | jq -r '.executable // empty'
+    cargo build --quiet --locked --workspace --test e2e --bin "$1" --message-format json |
+        jq -r --arg name "$1" 'select(.target.name == $name) | .executable // empty'
 }
