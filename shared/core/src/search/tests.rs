@@ -11,7 +11,7 @@ fn a_fault_changes_most_digests_of_its_kind_of_task_and_nothing_else() {
         (Plan::Descent1, 10u128.pow(19), 10u128.pow(14), 17),
         (Plan::Descent1, 10u128.pow(19), 10u128.pow(14), 22),
         (Plan::Wide1, 1, 10u128.pow(14), 17),
-        (Plan::Wide1, 10u128.pow(19), 10u128.pow(14), 22),
+        (Plan::Wide1, 10u128.pow(19), 10u128.pow(16), 22),
         (Plan::Sieve1, 10u128.pow(12), 10u128.pow(8), 4),
         (Plan::Sieve1, 10u128.pow(15), 10u128.pow(9), 17),
     ] {
