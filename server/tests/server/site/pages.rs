@@ -188,8 +188,9 @@ async fn every_link_works_under_a_sub_path(backend: Backend) {
             for value in values.map(|rest| super::unescape(rest.split('"').next().unwrap())) {
                 let mut target = url.join(&value).unwrap();
                 target.set_fragment(None);
-                let is_citation =
-                    ["https://oeis.org/", "https://arxiv.org/"].iter().any(|site| value.starts_with(site));
+                let is_citation = ["https://oeis.org/", "https://arxiv.org/", "https://rustup.rs"]
+                    .iter()
+                    .any(|site| value.starts_with(site));
                 assert!(is_citation || target.as_str().starts_with(root.as_str()), "{value} on {url}");
                 if !is_citation && seen.insert(target.clone()) {
                     waiting.push(target);
