@@ -1,9 +1,8 @@
 //! Asks for the project's address, for someone who has started the client by a double click.
 
-use std::io::{IsTerminal, stderr, stdin};
+use std::io::{BufRead, IsTerminal, Write, stderr, stdin};
 use std::time::Duration;
 
-use anyhow::Context;
 use url::Url;
 
 use super::address;
@@ -45,9 +44,11 @@ pub(crate) fn keep_window_open() {
 
 /// `None` at the end of the input.
 fn ask(question: &str) -> Option<String> {
-    crate::stderr::write(question.to_owned());
+    // The thread that writes whole lines would erase this one, to make room for the progress bar.
+    crate::stderr::flush();
+    stderr().write_all(question.as_bytes()).ok()?;
     let mut answer = Vec::new();
-    let count = std::io::BufRead::read_until(&mut stdin().lock(), b'\n', &mut answer).ok()?;
+    let count = stdin().lock().read_until(b'\n', &mut answer).ok()?;
     (count > 0).then(|| String::from_utf8_lossy(&answer).into_owned())
 }
 
@@ -59,6 +60,6 @@ fn find_server(text: &str) -> anyhow::Result<Url> {
     let runtime = tokio::runtime::Builder::new_current_thread().enable_all().build()?;
     let answer = runtime.block_on(api.server_id());
     runtime.shutdown_background();
-    answer.with_context(|| format!("no project was found at {server}"))?;
+    answer?;
     Ok(server)
 }

@@ -15,6 +15,7 @@ fn run_typing(state: &std::path::Path, lines: &[u8]) -> (Option<i32>, String) {
     let far_end = File::options().read(true).write(true).open(name).unwrap();
     let mut client = program("sqfgap-client", &[])
         .env("SQFGAP_STATE_DIR", state)
+        .env("TERM", "xterm")
         .envs([("SQFGAP_EXIT_WHEN_IDLE", "true"), ("SQFGAP_PRIORITY", "normal"), ("SQFGAP_ON_BATTERY", "run")])
         .stdin(far_end.try_clone().unwrap())
         .stderr(far_end)
@@ -40,6 +41,7 @@ fn it_asks_until_a_server_answers_and_then_remembers_it() {
     let (code, shown) = run_typing(state.path(), &[b"\xff:\n", answers.as_bytes()].concat());
     assert_eq!((code, shown.matches("Address:").count()), (Some(0), 5), "{shown}");
     assert!(shown.contains("must start with http://") && shown.contains("not as a sqfgap server"), "{shown}");
+    assert!(!shown.contains("Address: \u{1b}["), "the question is erased: {shown:?}");
     server.assert_searched_once(&range);
 
     let (code, shown) = run_typing(state.path(), b"");
