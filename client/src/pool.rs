@@ -11,7 +11,7 @@ use std::sync::{Arc, Mutex};
 use std::time::Duration;
 
 use anyhow::{Context, anyhow, bail};
-use sqfgap_core::search::Search;
+use sqfgap_core::search::{NearGap, Search};
 use sqfgap_core::{Gap, SearchRange, count_non_squarefree_while};
 
 use crate::throttle::{Flag, Throttle};
@@ -118,11 +118,20 @@ impl Shared {
                 }
                 Job::TracedTask(task) => {
                     let result = worker.run_traced(task, &mut keep_going)?;
+                    self.log_near_gaps(&result.near_gaps);
                     Ok(Finished::Task { task, gaps: result.gaps, digest: Some(result.digest) })
                 }
             };
             reports.send(report).ok()?;
         }
         None
+    }
+
+    /// A task that is run again after a stop logs its near gaps again.
+    fn log_near_gaps(&self, near_gaps: &[NearGap]) {
+        let share = self.search.share().map_or("1/1".into(), |share| share.to_string());
+        for near in near_gaps {
+            tracing::debug!(target: "near_gaps", %share, start = near.start, anchor = near.anchor, "Near gap:");
+        }
     }
 }

@@ -126,7 +126,7 @@ impl TaskRunner for &SievePlan {
         }
         let (gaps, gap_sum) = runs.finish(base + u128::from(length), from..to);
         digest.add(GAPS_GROUP, gap_sum);
-        Some(Findings { gaps, digest })
+        Some(Findings::new(gaps, digest))
     }
 }
 

@@ -60,6 +60,25 @@ pub(crate) struct Findings {
     pub(crate) gaps: Vec<Gap>,
     /// It includes the gaps that the task owes, and none that it finds by luck.
     pub(crate) digest: Digest,
+    pub(crate) near_gaps: Vec<NearGap>,
+}
+
+impl Findings {
+    /// Of a plan that has no near gaps.
+    pub(crate) fn new(gaps: Vec<Gap>, digest: Digest) -> Self {
+        Self { gaps, digest, near_gaps: Vec::new() }
+    }
+}
+
+/// A window of the wide plan in which a square up to the anchor's divides every hole but one. They are far more common
+/// than gaps, so their number shows whether a search meets all that it should. `docs/wide.md` has the terms.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
+#[non_exhaustive]
+pub struct NearGap {
+    /// The window's first hole.
+    pub start: u128,
+    /// The largest label of those holes.
+    pub anchor: u64,
 }
 
 /// A range cut into tasks of one width, each of which owes the gaps that start in it.

@@ -218,7 +218,7 @@ impl<B: Backend> TaskRunner for Worker<'_, B> {
         for &gap in task.found.iter().filter(|&&gap| options.traced && plan.owing_task(gap) == Some(number)) {
             digest.add_gap(gap);
         }
-        Some(Findings { gaps: task.found.into_iter().filter(|&gap| range.holds(gap)).collect(), digest })
+        Some(Findings::new(task.found.into_iter().filter(|&gap| range.holds(gap)).collect(), digest))
     }
 }
 

@@ -123,7 +123,7 @@ impl TaskRunner for &MarmetPlan {
     fn run(&mut self, task: u64, _options: RunOptions, keep_going: &mut dyn FnMut() -> bool) -> Option<Findings> {
         let (gaps, mut digest) = (self.gaps(task, keep_going)?, Digest::default());
         gaps.iter().for_each(|&gap| digest.add_gap(gap));
-        Some(Findings { gaps, digest })
+        Some(Findings::new(gaps, digest))
     }
 }
 

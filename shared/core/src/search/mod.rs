@@ -25,6 +25,7 @@ pub use share::{Share, ShareError};
 pub use unit::{Unit, share_holding};
 
 use crate::marmet::MarmetPlan;
+pub use crate::tasks::NearGap;
 use crate::tasks::{Findings, RunOptions, TaskList, TaskRunner};
 use crate::{Gap, SearchRange};
 
@@ -222,6 +223,8 @@ pub struct TaskResult {
     /// The task's entry in the trace: a digest of its gaps, and of what it met on the way. It shows that the task was
     /// run only while it is kept secret, so `Debug` leaves it out.
     pub digest: u32,
+    /// The near gaps that it met, ascending, whichever share holds them. Only the wide plan has any.
+    pub near_gaps: Vec<NearGap>,
 }
 
 impl std::fmt::Debug for TaskResult {
@@ -272,14 +275,16 @@ impl Worker<'_> {
 
     fn run_with(&mut self, task: u64, options: RunOptions, keep_going: &mut dyn FnMut() -> bool) -> Option<TaskResult> {
         let Search { tasks, simd, share, whole_id, .. } = self.search;
-        let Some(task) = self.search.whole_task(task) else { return Some(TaskResult { gaps: Vec::new(), digest: 0 }) };
+        let Some(task) = self.search.whole_task(task) else {
+            return Some(TaskResult { gaps: Vec::new(), digest: 0, near_gaps: Vec::new() });
+        };
         let runner = self.runner.get_or_insert_with(|| tasks.runner(*simd));
-        let Findings { mut gaps, digest } = runner.run(task, options, keep_going)?;
+        let Findings { mut gaps, digest, near_gaps } = runner.run(task, options, keep_going)?;
         if let Some(share) = *share {
             gaps.retain(|&gap| {
                 tasks.owing_task(gap).is_some_and(|task| Share::with_task(task, share.count()) == share)
             });
         }
-        Some(TaskResult { gaps, digest: digest.finish(*whole_id, task) })
+        Some(TaskResult { gaps, digest: digest.finish(*whole_id, task), near_gaps })
     }
 }

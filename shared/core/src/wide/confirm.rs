@@ -4,6 +4,7 @@ use super::route::{Anchor, Route, UNKNOWN, falling};
 use super::task::{Item, Task};
 use super::window::{ANCHOR, PERIOD, each_bit};
 use crate::simd::Backend;
+use crate::tasks::NearGap;
 
 /// Whether some window of the frame around `n` has at most `lacking` holes that are not `covered`.
 #[inline(always)]
@@ -39,7 +40,9 @@ pub(super) fn confirm<B: Backend>(
         }
         let falling = falling(&labels);
         if let Some(wild) = wild.filter(|_| falling[1].0 == anchor.prime && is_own(&anchor.route(&falling))) {
-            task.meet(Item::NearGap, anchor.prime, hole(window.trailing_zeros()));
+            let start = hole(window.trailing_zeros());
+            task.meet(Item::NearGap, anchor.prime, start);
+            task.near_gaps.push(NearGap { start, anchor: anchor.prime });
             task.measure_gap(wild)?;
         }
     }

@@ -7,7 +7,7 @@
 use std::ops::Range;
 
 use super::node::Node;
-use super::placements::{HIGH_CENTRE, MAX_DEPTH, SideBySide};
+use super::placements::{HIGH_CENTRE, MAX_DEPTH, Placement, SideBySide};
 use super::squares::BLOCKS;
 use super::suspects::{Leaf, Path};
 use super::task::{TREE, Task};
@@ -61,6 +61,14 @@ struct Counting<'a> {
     inside: &'a [u64; GROUP],
 }
 
+/// What a batch of terms has marked in a group of placements.
+struct Suspects<'a> {
+    placements: &'a [Placement],
+    first_term: u64,
+    /// The entries of [`Dense::marked`] that are in use.
+    marked: usize,
+}
+
 pub(super) struct Dense {
     fractions: Fractions,
     intervals: Intervals,
@@ -96,8 +104,7 @@ impl Dense {
     ) -> Option<()> {
         let simd = task.simd;
         let ranks = Node::counted(node.ranks);
-        // Each factor is off by half a unit, and a carry is at most half the digits' weight, plus 2.
-        let error = 4 * table.weight / 5 + 8;
+        let error = placement_error(table.weight);
         let slack = f64::from(table.weight + 4) / 65536.0 + terms.end / (1u64 << 40) as f64;
         let last = (terms.end + slack) as u64;
         let last_byte = ((terms.end + slack - last as f64) * 256.0) as u8;
@@ -132,35 +139,53 @@ impl Dense {
                                 &mut marked,
                             );
                         }
-                        // The table of placements is too long for the cache.
-                        for &(lanes, place) in &self.marked[..marked] {
-                            let number = place % GROUP * BYTES + lanes.trailing_zeros() as usize;
-                            simd.prefetch(placements.as_ptr().wrapping_add(number).cast());
-                        }
-                        for &(lanes, place) in &self.marked[..marked] {
-                            let (index, row) = (place / GROUP % BATCH, place % GROUP);
-                            for lane in each_bit(lanes).map(|lane| lane as usize % BYTES) {
-                                let (placement, hits) =
-                                    (&placements[row * BYTES + lane], self.counts[index][row].bytes()[lane]);
-                                let term = (first + index as u64) as i64
-                                    - i64::from(self.carries[row][lane % 2].0[lane / 2] as i16);
-                                let remainder = node.small.small_remainder(&placement.digits, term);
-                                if leaf.passes_first_look(placement, remainder, hits.into()) && !task.fault.drops(TREE)
-                                {
-                                    let n = node.exact.anchor(&placement.digits, term);
-                                    if terms.anchors.contains(&n) {
-                                        let path = Path { primes: node.primes, depth: node.depth, rank: node.ranks };
-                                        leaf.examine(task, &path, placement, n)?;
-                                    }
-                                }
-                            }
-                        }
+                        let suspects = Suspects { placements, first_term: first, marked };
+                        self.look(task, &leaf, node, &terms.anchors, suspects)?;
                         task.poll.spend(16 * ranks * (batch + 8))?;
                     }
                 }
                 Some(())
             },
         )
+    }
+
+    /// Hands the suspects that lie among the `anchors` to the leaf.
+    #[inline(always)]
+    fn look<B: Backend>(
+        &self,
+        task: &mut Task<B>,
+        leaf: &Leaf,
+        node: &Node,
+        anchors: &Range<i128>,
+        Suspects { placements, first_term, marked }: Suspects,
+    ) -> Option<()> {
+        // The table of placements is too long for the cache.
+        for &(lanes, place) in &self.marked[..marked] {
+            let number = place % GROUP * BYTES + lanes.trailing_zeros() as usize;
+            task.simd.prefetch(placements.as_ptr().wrapping_add(number).cast());
+        }
+        for &(lanes, place) in &self.marked[..marked] {
+            let (index, row) = (place / GROUP % BATCH, place % GROUP);
+            for lane in each_bit(lanes).map(|lane| lane as usize % BYTES) {
+                let (placement, hits) = (&placements[row * BYTES + lane], self.counts[index][row].bytes()[lane]);
+                let term =
+                    (first_term + index as u64) as i64 - i64::from(self.carries[row][lane % 2].0[lane / 2] as i16);
+                let remainder = node.small.small_remainder(&placement.digits, term);
+                if !leaf.passes_first_look(placement, remainder, hits.into()) || task.fault.drops(TREE) {
+                    continue;
+                }
+                let n = node.exact.anchor(&placement.digits, term);
+                if anchors.contains(&n) {
+                    leaf.examine(
+                        task,
+                        &Path { primes: node.primes, depth: node.depth, rank: node.ranks },
+                        placement,
+                        n,
+                    )?;
+                }
+            }
+        }
+        Some(())
     }
 
     /// Works out the carries and bytes of a group of placements. Returns those whose first term, as a fraction of M,
@@ -263,6 +288,12 @@ impl Dense {
     }
 }
 
+/// The most that a placement's part is off, in units of 2^-16. Each factor is off by half a unit, and a carry is at most
+/// half the digits' `weight`, plus 2.
+fn placement_error(weight: u32) -> u32 {
+    4 * weight / 5 + 8
+}
+
 /// A fraction modulo 1, rounded to 16 bits, twice over.
 #[inline(always)]
 fn short(fraction: f64) -> u32 {
@@ -306,5 +337,47 @@ impl Intervals {
             self.offsets[index] = lanes(|lane| (128u32.wrapping_sub(lowest[lane] >> 24) % 256) * 0x101_0101);
             self.limits[index] = lanes(|lane| ((bytes(lane) + 128) % 256) * 0x101_0101);
         }
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::simd::Baseline;
+    use crate::wide::placements::{Layout, Placements};
+    use crate::wide::squares::PRIMES;
+    use crate::wide::window::Windows;
+
+    /// A bound that is too tight loses too few candidates for a search to show it, for the bytes hide most of the error.
+    #[test]
+    fn a_placements_bytes_are_within_the_error_of_its_exact_remainders() {
+        let (windows, tables) = (Windows::new(20), Placements::new(Layout { colours: 3, mirrored: false }));
+        let (table, mut dense) = (tables.side_by_side(&windows, 4), Dense::new());
+        let [mut parent, mut node] = [Node::default(), Node::default()];
+        parent.set_root(Baseline, PRIMES[70].into(), 70, 1..1 << 70);
+        for rank in [66, 63, 60] {
+            node.set_child(Baseline, &parent, rank);
+            node.set_steps(Baseline, &parent);
+            std::mem::swap(&mut parent, &mut node);
+        }
+        let (node, mut worst) = (parent, 0);
+        dense.fractions.set(&node);
+        for (placements, digits) in table.placements.chunks(GROUP * BYTES).zip(table.digits.chunks(GROUP * 2 * 5)) {
+            dense.place::<Baseline, 4>(Baseline, &node, digits, table.weight, 0);
+            for (number, placement) in placements.iter().enumerate() {
+                let (row, lane) = (number / BYTES, number % BYTES);
+                let carry = i64::from(dense.carries[row][lane % 2].0[lane / 2] as i16);
+                let highest = node.exact.anchor(&placement.digits, -carry) + i128::from(placement.high);
+                for (rank, &prime) in PRIMES[..node.ranks].iter().enumerate().skip(1) {
+                    let part =
+                        (highest - node.exact.origin - i128::from(HIGH_CENTRE)).rem_euclid((prime * prime).into());
+                    let exact = ((part << 16) / i128::from(prime * prime)) as u16;
+                    let above_byte = exact.wrapping_sub(u16::from(dense.bytes[rank][row].bytes()[lane]) << 8) as i16;
+                    worst = worst.max(-above_byte).max(above_byte - 255);
+                }
+            }
+        }
+        let bound = placement_error(table.weight);
+        assert!((bound / 3..bound).contains(&(worst as u32)), "{worst} against {bound}");
     }
 }

@@ -19,7 +19,6 @@ const EXACT_ERROR: u64 = 1 << 24;
 pub(super) struct FirstTerms {
     /// Where every digit is lowest.
     lowest: [u64; WORDS],
-    basis: [[u64; WORDS]; MAX_DEPTH],
     /// The basis over 64, for digits that are offsets of rows. No bit is lost.
     by_offset: [[u64; WORDS]; MAX_DEPTH],
     /// The greatest that lies in the range.
@@ -29,8 +28,9 @@ pub(super) struct FirstTerms {
 }
 
 impl FirstTerms {
+    /// With the basis, from which a scan's tables are filled.
     #[inline(always)]
-    fn new<B: Backend>(children: &Children, index: usize) -> Self {
+    fn new<B: Backend>(children: &Children, index: usize) -> (Self, [[u64; WORDS]; MAX_DEPTH]) {
         let (node, block) = (children.node, &BLOCKS[index]);
         let (of, step, reciprocals) = (&node.blocks[index].of, &node.blocks[index].step.0, &block.reciprocals.0);
         let mut basis = [[0; WORDS]; MAX_DEPTH];
@@ -44,13 +44,13 @@ impl FirstTerms {
         for (by_offset, basis) in by_offset.iter_mut().zip(&basis[..=node.depth]) {
             *by_offset = lanes(|lane| basis[lane] / BYTES as u64);
         }
-        Self {
+        let terms = Self {
             lowest: from_lowest_digits(lanes(|lane| origin[lane].wrapping_add(EXACT_ERROR)), &basis[..=node.depth]),
-            basis,
             by_offset,
             limit: lanes(|lane| limit(lane) + 2 * EXACT_ERROR),
             squares: lanes(|lane| (to_integer(block.squares.0[lane]) as u64) << 22),
-        }
+        };
+        (terms, basis)
     }
 
     /// How far a child's first term lies above the start, in units of 2^-22 of the node's M, and if it may be in the range.
@@ -97,10 +97,10 @@ impl Scan {
         simd.enter(
             #[inline(always)]
             || {
-                let (terms, node) = (FirstTerms::new::<B>(children, block), children.node);
+                let ((terms, basis), node) = (FirstTerms::new::<B>(children, block), children.node);
                 // The origin and each digit lose under one unit.
                 let error = node.depth as u16 + 3;
-                fill_tables(simd, &mut self.tables, &terms.lowest, &terms.basis[..=node.depth], SIGN_BIAS + error);
+                fill_tables(simd, &mut self.tables, &terms.lowest, &basis[..=node.depth], SIGN_BIAS + error);
                 self.limits = Row::from_fn(|lane| {
                     let is_child = (children.first_rank..node.ranks).contains(&(block * WORDS + lane));
                     SIGN_BIAS ^ if is_child { ((terms.limit[lane] >> 48) as u16).wrapping_add(error + 1) } else { 0 }

@@ -229,6 +229,7 @@ impl<B: Backend> TaskRunner for Runner<'_, B> {
             samples_per_cycle: if options.traced { SAMPLE_SIZE / plan.schedule.task_cycles } else { 0.0 },
             digest: Digest::default(),
             gaps: Default::default(),
+            near_gaps: Vec::new(),
         };
         task.poll.spend(1)?;
         self.search(&mut task, plan.work(number))?;
@@ -236,6 +237,7 @@ impl<B: Backend> TaskRunner for Runner<'_, B> {
         for &gap in gaps.iter().filter(|&&gap| options.traced && plan.owing_task(gap) == Some(number)) {
             task.digest.add_gap(gap);
         }
-        Some(Findings { gaps, digest: task.digest })
+        task.near_gaps.sort_unstable();
+        Some(Findings { gaps, digest: task.digest, near_gaps: task.near_gaps })
     }
 }

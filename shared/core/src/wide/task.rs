@@ -8,6 +8,7 @@ use crate::digest::Digest;
 use crate::fault::Fault;
 use crate::poll::Poll;
 use crate::simd::Backend;
+use crate::tasks::NearGap;
 use crate::trial::repeated_prime;
 
 /// The kinds of task.
@@ -44,6 +45,7 @@ pub(super) struct Task<'a, B> {
     pub(super) digest: Digest,
     /// Every gap that was met, even one that is short or outside the range.
     pub(super) gaps: BTreeSet<Gap>,
+    pub(super) near_gaps: Vec<NearGap>,
 }
 
 impl<B: Backend> Task<'_, B> {

@@ -1,7 +1,7 @@
 //! Each filter against the plain arithmetic that it stands for. A rounding bound that is too tight loses one candidate in
 //! many thousands, which no planted gap would show, so these compare everything that a kernel meets.
 
-use num_modular::ModularUnaryOps;
+use num_modular::{ModularCoreOps, ModularUnaryOps};
 use proptest::prelude::*;
 
 use super::any_simd;
@@ -12,9 +12,11 @@ use crate::repeats::Repeats;
 use crate::search::Simd;
 use crate::seeded::config;
 use crate::simd::{Backend, WithBackend, dispatch};
+use crate::wide::cofactor;
 use crate::wide::cofactors::Cofactors;
 use crate::wide::dense::{Dense, Terms};
 use crate::wide::inverses::{Inverter, PRIME_LIMIT, SHORT_PRIME_LIMIT, steps};
+use crate::wide::large::Large;
 use crate::wide::node::Node;
 use crate::wide::pairs::{PairsMemory, Segment};
 use crate::wide::placements::{Layout, Placements};
@@ -24,6 +26,7 @@ use crate::wide::squares::PRIMES;
 use crate::wide::suspects::{Leaf, Path};
 use crate::wide::task::{Item, Task};
 use crate::wide::window::{ANCHOR, Windows};
+use crate::{gap_around, is_squarefree};
 
 /// Defines a check that runs on any back end.
 macro_rules! on_back_end {
@@ -41,8 +44,9 @@ macro_rules! on_back_end {
 
 fn digest_of<B: Backend>(simd: B, windows: &Windows, work: impl FnOnce(&mut Task<B>)) -> Digest {
     let keep_going = &mut || true;
-    let (fault, digest, gaps) = Default::default();
-    let mut task = Task { simd, windows, poll: Poll::new(keep_going), fault, samples_per_cycle: 0.0, digest, gaps };
+    let (fault, digest, gaps, near_gaps) = Default::default();
+    let mut task =
+        Task { simd, windows, poll: Poll::new(keep_going), fault, samples_per_cycle: 0.0, digest, gaps, near_gaps };
     work(&mut task);
     task.digest
 }
@@ -57,6 +61,8 @@ struct LeafCase {
     terms: f64,
     wanted: u32,
     is_sampled: bool,
+    /// Moves the range, so that the placement of this number has a candidate at its start, or else at its very end.
+    at_edge: Option<(usize, bool)>,
 }
 
 fn check_leaf<B: Backend>(simd: B, case: LeafCase) {
@@ -65,7 +71,7 @@ fn check_leaf<B: Backend>(simd: B, case: LeafCase) {
         Anchor { prime: PRIMES[case.ranks[0] + 3].into(), ranks: case.ranks[0] + 3, is_cut: false, colours: 1 };
     let primes = [anchor.prime].into_iter().chain(case.ranks.iter().map(|&rank| PRIMES[rank].into()));
     let modulus = primes.fold(36, |product, prime: u64| product * i128::from(prime * prime));
-    let anchors = case.start..case.start + (case.terms * modulus as f64) as i128;
+    let width = ((case.terms * modulus as f64) as i128).max(1);
     let leaf = Leaf { anchor: &anchor, wanted: case.wanted, sample_limit: if case.is_sampled { u64::MAX } else { 0 } };
     let child_of = |parent: &Node, rank: usize| {
         let mut child = Node::default();
@@ -73,18 +79,26 @@ fn check_leaf<B: Backend>(simd: B, case: LeafCase) {
         child.set_steps(simd, parent);
         child
     };
-    let mut parent = Node::default();
-    parent.set_root(simd, anchor.prime, anchor.ranks, anchors.clone());
     let (&last, between) = case.ranks.split_last().unwrap();
-    let parent = between.iter().fold(parent, |parent, &rank| child_of(&parent, rank));
-    let table = tables.side_by_side(&windows, parent.depth + 1);
+    let parent_from = |start: i128| {
+        let mut root = Node::default();
+        root.set_root(simd, anchor.prime, anchor.ranks, start..start + width);
+        between.iter().fold(root, |parent, &rank| child_of(&parent, rank))
+    };
+    let table = tables.side_by_side(&windows, case.ranks.len() + 1);
+    let start = case.at_edge.map_or(case.start, |(number, is_start)| {
+        let placement = table.placements[number % table.placements.len()];
+        let candidate = child_of(&parent_from(case.start), last).exact.anchor(&placement.digits, 0);
+        if is_start { candidate } else { candidate + 1 - width }
+    });
+    let (parent, anchors, terms) = (parent_from(start), start..start + width, width as f64 / modulus as f64);
 
     let filtered = digest_of(simd, &windows, |task| {
         if case.is_dense {
-            let terms = Terms { first: 0, end: case.terms, anchors: anchors.clone() };
+            let terms = Terms { first: 0, end: terms, anchors: anchors.clone() };
             Dense::new().search(task, leaf, &child_of(&parent, last), table, terms);
         } else {
-            let (slots, terms) = (tables.slots(&windows, parent.depth), case.terms * f64::from(PRIMES[last].pow(2)));
+            let (slots, terms) = (tables.slots(&windows, parent.depth), terms * f64::from(PRIMES[last].pow(2)));
             Sparse::new().search(task, leaf, &Children { node: &parent, slots, first_rank: last, terms });
         }
     });
@@ -138,6 +152,7 @@ fn leaf_cases() -> impl Strategy<Value = LeafCase> {
                 terms,
                 wanted,
                 is_sampled,
+                at_edge: None,
             }
         },
     )
@@ -281,6 +296,87 @@ proptest! {
     }
 }
 
+proptest! {
+    #![proptest_config(config(21, 300))]
+
+    #[test]
+    fn a_leaf_keeps_the_candidates_at_the_very_ends_of_its_range(
+        ranks in prop::collection::btree_set(3..100usize, 1..3),
+        (start, terms) in (0..1i128 << 70, prop_oneof![Just(0.0), 0.0..0.1]),
+        (is_dense, at_edge, simd) in (any::<bool>(), any::<(usize, bool)>(), any_simd()),
+    ) {
+        let (ranks, at_edge) = (Vec::from_iter(ranks.into_iter().rev()), Some(at_edge));
+        let case = LeafCase { length: 20, ranks, is_dense, start, terms, wanted: 1, is_sampled: true, at_edge };
+        on_back_end!(simd, case: LeafCase, check_leaf);
+    }
+}
+
+#[test]
+fn a_leaf_loses_nothing_among_very_many_terms() {
+    let around_16_bits = [65_400.0, 70_000.0].map(|terms| (vec![70, 58], false, terms / f64::from(PRIMES[58].pow(2))));
+    for (ranks, is_dense, terms) in [(vec![14, 12, 11, 9], true, 40.0)].into_iter().chain(around_16_bits) {
+        let case =
+            LeafCase { length: 20, ranks, is_dense, start: 1, terms, wanted: 2, is_sampled: true, at_edge: None };
+        on_back_end!(Simd::available()[0], case: LeafCase, check_leaf);
+    }
+}
+
+/// The least number with these remainders modulo these two squares.
+fn solution([(first, first_square), (second, second_square)]: [(u128, u128); 2]) -> u128 {
+    let turns = second.subm(first, &second_square).mulm(first_square.invm(&second_square).unwrap(), &second_square);
+    first + turns * first_square
+}
+
+#[test]
+fn the_pairs_meet_a_coincidence_in_a_segment_of_one_multiple() {
+    // The first anchor has only these two partners.
+    for (prime, partners) in [(97, [83, 89]), (200_003, [83, 150_001])] {
+        let period = u128::from(partners[0] * partners[1]).pow(2);
+        for (distance, simd) in (1..=18).zip(Simd::available().into_iter().cycle()) {
+            let least = solution([(partners[0], -1), (partners[1], distance)].map(|(partner, distance)| {
+                let square = i128::from(partner * partner);
+                ((distance * i128::from(step(prime, partner))).rem_euclid(square) as u128, square as u128)
+            }));
+            for turns in [0, 9 * 10u128.pow(24) / u128::from(prime * prime) / period] {
+                let case =
+                    PairsCase { prime, cut: 20, first: least + turns * period, count: 1, samples_per_cycle: 0.0 };
+                on_back_end!(simd, case: PairsCase, check_pairs);
+            }
+        }
+    }
+}
+
+/// Two holes as far apart as a window allows, at the end of the range and across the edge of a segment. One of their
+/// labels is the least that is large.
+fn check_large<B: Backend>(simd: B, (length, labels, by_cofactors): (u32, [u64; 2], bool)) {
+    let (windows, squares) = (Windows::new(length), labels.map(|label| u128::from(label * label)));
+    let reach = u128::from(windows.reach);
+    let least = solution([(0, squares[0]), (squares[1] - reach, squares[1])]);
+    let has_no_other_square = |holes: &[u128; 2]| (0..2).all(|index| is_squarefree(holes[index] / squares[index]));
+    let pairs = (0..).map(|turns| least + turns * squares[0] * squares[1]).map(|low| [low, low + reach]);
+    let [low, high] = pairs.filter(has_no_other_square).take(10).max_by_key(|[low, _]| (low % 4, !low)).unwrap();
+    let large_from = |from: u128| Large::new(by_cofactors, labels[0].min(labels[1]) - 1, &(from..high + 1), 1e4);
+    let large = large_from(low / 4 * 4 + 4 - u128::from(large_from(low).size()).next_multiple_of(4));
+    let number = large.owing_task([low, high], cofactor).unwrap();
+    assert!(number < large.task_count());
+    digest_of(simd, &windows, |task| {
+        large.search(task, number, &mut Repeats::new());
+        assert!([low, high].iter().any(|&hole| task.gaps.contains(&gap_around(hole).unwrap())), "{low} and {high}");
+    });
+}
+
+#[test]
+fn two_large_labels_are_met_at_the_greatest_distance() {
+    for (length, simd) in (7..=24).zip(Simd::available().into_iter().cycle()) {
+        for case in [[1009, 1013], [1013, 1009]]
+            .into_iter()
+            .flat_map(|labels| [(length, labels, false), (length, labels, true)])
+        {
+            on_back_end!(simd, case: (u32, [u64; 2], bool), check_large);
+        }
+    }
+}
+
 #[test]
 fn the_pairs_meet_early_at_every_distance_where_hits_are_rare() {
     for (prime, simd) in primes_between(1_000_000, 1_000_140).zip(Simd::available().into_iter().cycle()) {
@@ -299,6 +395,7 @@ fn the_cofactors_meet_every_close_pair() {
         (100, high, 400, [3000, 1]),
         (1000, high, 500, [90_000, 70_000]),
         (30, higher, 900, [2_000_000, 900_000]),
+        (30, higher, 900, [200_000_000, 100_000_000]),
     ];
     for (largest_anchor, end, side, corner) in cases {
         let search = Cofactors { largest_anchor, end, side };

@@ -11,6 +11,7 @@ use proptest::prelude::*;
 
 use super::WidePlan;
 use super::model::Model;
+use super::route::{UNKNOWN, falling};
 use super::schedule::Schedule;
 use super::tuning::Choices;
 use crate::digest::mix;
@@ -18,7 +19,7 @@ use crate::planting::{Planted, planted};
 use crate::primes::primes_between;
 use crate::search::{Engine, Search, Simd};
 use crate::seeded::config;
-use crate::tasks::{RunOptions, TaskList};
+use crate::tasks::{NearGap, RunOptions, TaskList};
 use crate::{Gap, SEARCH_LIMIT, SearchRange, gap_around};
 
 fn plan_with(range: SearchRange, mirrored: bool, choices: &Choices) -> WidePlan {
@@ -80,6 +81,37 @@ proptest! {
         let range = SearchRange::new(from, to, length).unwrap();
         let plan = plan_with(range, mirrored, &Choices { by_cofactors: Some(by_cofactors), ..choices });
         assert_finds_exactly(&plan, simd, &gaps_by(Engine::Sieve, range));
+    }
+}
+
+proptest! {
+    #![proptest_config(config(20, 8))]
+
+    #[test]
+    fn each_near_gap_is_met_once(
+        (length, choices) in prop_oneof![(Just(8), forced(100..400u64, 1)), (Just(9), forced(100..400u64, 2))]
+            .prop_filter("too few holes for colours and a cut", |(_, choices)| *choices.colours.end() == 1 || choices.largest_uncut > 60),
+        (mirrored, simd) in (any::<bool>(), any_simd()),
+    ) {
+        let to = 6_000_000;
+        let plan = plan_with(SearchRange::new(1, to, length).unwrap(), mirrored, &choices);
+        let mut labels = vec![UNKNOWN; to as usize + 100];
+        for prime in primes_between(5, plan.schedule.largest_anchor()) {
+            labels.iter_mut().step_by((prime * prime) as usize).for_each(|label| *label = prime.min(*label));
+        }
+        let windows = &plan.schedule.model.windows;
+        let near_gap = |holes: Vec<u128>| {
+            let anchor = falling(&Vec::from_iter(holes.iter().map(|&hole| labels[hole as usize])))[1].0;
+            (anchor != UNKNOWN).then_some(NearGap { start: holes[0], anchor })
+        };
+        let all = std::iter::successors(Some(windows.first_from(1)), |holes| Some(windows.first_from(holes[0] + 1)));
+        let expected = Vec::from_iter(all.take_while(|holes| holes[holes.len() - 1] < to).filter_map(near_gap));
+        let mut runner = plan.runner(simd);
+        let mut met = Vec::from_iter((0..plan.task_count()).flat_map(|task| runner.traced(task).near_gaps));
+        met.sort_unstable();
+        met.retain(|near| near.start <= expected[expected.len() - 1].start);
+        assert!(expected.len() > 20, "{}", expected.len());
+        assert_eq!(met, expected);
     }
 }
 
