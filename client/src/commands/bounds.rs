@@ -4,7 +4,7 @@ use std::time::{Duration, Instant};
 
 use anyhow::Context;
 use sqfgap_core::bounds::{Bound, BoundSearch, MAX_STEPS};
-use sqfgap_core::density;
+use sqfgap_core::{density, parse_number};
 use tracing::info;
 
 use crate::options::Threads;
@@ -25,6 +25,9 @@ pub(crate) struct Args {
     /// Stop after this many steps, which gives the same gap on any computer
     #[arg(long, env = "SQFGAP_STEPS", value_name = "N", value_parser = clap::value_parser!(u64).range(1..=MAX_STEPS))]
     steps: Option<u64>,
+    /// List every gap that is met below this height, not only ever smaller ones
+    #[arg(long, value_name = "HEIGHT", value_parser = parse_number)]
+    below: Option<u128>,
     #[command(flatten)]
     threads: Threads,
 }
@@ -35,8 +38,9 @@ fn parse_time(text: &str) -> Result<Duration, &'static str> {
     time.filter(|time| !time.is_zero()).ok_or("it must be a number of seconds above 0")
 }
 
-pub(crate) fn run(Args { length, seconds, steps, threads }: Args) -> anyhow::Result<()> {
+pub(crate) fn run(Args { length, seconds, steps, below, threads }: Args) -> anyhow::Result<()> {
     let search = BoundSearch::new(length).map_err(usage)?;
+    let search = below.map_or(Ok(search), |height| search.listing_below(height)).map_err(usage)?;
     let time_limit = seconds.unwrap_or(if steps.is_some() { Duration::MAX } else { DEFAULT_TIME });
     let (stop, started) = (signals::catch()?, Instant::now());
     let elapsed = || human::duration(started.elapsed().as_secs_f64());
@@ -58,10 +62,12 @@ pub(crate) fn run(Args { length, seconds, steps, threads }: Args) -> anyhow::Res
     }
 
     let best = best.with_context(|| {
-        format!("no gap of length {length} was found in {}; allow more seconds or steps", elapsed())
+        let advice = if below.is_some() { "raise the height, or allow" } else { "allow" };
+        format!("no gap of length {length} was found in {}; {advice} more seconds or steps", elapsed())
     })?;
+    let height = below.map(|height| format!(" --below {height}")).unwrap_or_default();
     info!(
-        "After {}, Qgap({length}) is at most {}. To find this gap again:\n  sqfgap-client bounds {length} --steps {}",
+        "After {}, Qgap({length}) is at most {}. To find this gap again:\n  sqfgap-client bounds {length} --steps {}{height}",
         elapsed(),
         best.gap.start,
         best.steps

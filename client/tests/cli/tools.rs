@@ -37,6 +37,16 @@ fn bounds_ends_with_its_best_gap_and_says_how_to_find_it_again() {
 }
 
 #[test]
+fn bounds_lists_what_it_meets_below_a_height() {
+    let searched = answer(&["search", "1", "1e9", "--min-length", "10"]);
+    let listed = answer(&["bounds", "10", "--below", "1e9", "--steps", "3000"]);
+    assert!(
+        listed.lines().count() > 1 && listed.lines().all(|gap| searched.lines().any(|line| line == gap)),
+        "{listed}"
+    );
+}
+
+#[test]
 fn a_shipped_command_finds_its_bound() {
     let bound = published::best_bounds().into_iter().find(|bound| bound.gap.length == 17).unwrap();
     let args: Vec<_> = bound.command.split(' ').skip(1).collect();
@@ -60,6 +70,7 @@ fn bad_arguments_are_usage_errors() {
         (&["verify", "-4"], "negative"),
         (&["bounds", "0"], "at least 1"),
         (&["bounds", "40"], "2^127"),
+        (&["bounds", "10", "--below", "1e20"], "at most 2e12"),
         (&["bounds", "20", "--seconds", "NaN"], "number of seconds"),
         (&["bounds", "20", "--steps", "0"], "--steps"),
     ] {

@@ -20,6 +20,7 @@ mod cover;
 mod meet;
 mod schedule;
 
+use std::collections::BTreeMap;
 use std::sync::{Mutex, MutexGuard, PoisonError};
 use std::thread;
 use std::time::Duration;
@@ -39,6 +40,9 @@ const GAPS_BELOW_CEILING: f64 = 10.0;
 /// less than this chance.
 const HOPELESS: f64 = 1e-5;
 
+/// The most gaps that may be expected below the height of a list. With more, a step is slow to hear that it should stop.
+const MAX_GAPS_LISTED: f64 = 10_000.0;
+
 /// Far more than any gap below 2¹²⁷ takes to check.
 const CHECK_TIME_LIMIT: Duration = Duration::from_secs(60);
 
@@ -52,6 +56,9 @@ pub enum BoundsError {
     /// The density model leaves less than a 5% chance of such a gap below the limit.
     #[error("no gap of length {0} is expected below the limit of 2^127")]
     OutOfReach(u32),
+    /// Too many gaps are expected below the height of a list, or it is past the limit of 2^127.
+    #[error("for this length the height must be at most {0:e}")]
+    TooHigh(u128),
 }
 
 /// A verified gap of the wanted length.
@@ -69,15 +76,28 @@ pub struct Bound {
 pub struct BoundSearch {
     length: u32,
     expected_height: f64,
+    lists_below: Option<u128>,
 }
 
 impl BoundSearch {
     /// Plans the search, or says why there can be none.
     pub fn new(length: u32) -> Result<Self, BoundsError> {
         match density::first_occurrence(length) {
-            Some(first) if first.low < VERIFY_LIMIT as f64 => Ok(Self { length, expected_height: first.expected }),
+            Some(first) if first.low < VERIFY_LIMIT as f64 => {
+                Ok(Self { length, expected_height: first.expected, lists_below: None })
+            }
             _ if length == 0 => Err(BoundsError::ZeroLength),
             _ => Err(BoundsError::OutOfReach(length)),
+        }
+    }
+
+    /// Makes a run report every gap that it meets below `height`, once each, and not only the ever smaller ones.
+    pub fn listing_below(self, height: u128) -> Result<Self, BoundsError> {
+        let most = ((MAX_GAPS_LISTED * self.expected_height) as u128).min(VERIFY_LIMIT - 1);
+        let digit = 10u128.pow(most.ilog10());
+        match most / digit * digit {
+            most if height > most => Err(BoundsError::TooHigh(most)),
+            _ => Ok(Self { lists_below: Some(height), ..self }),
         }
     }
 
@@ -96,7 +116,7 @@ impl BoundSearch {
         let schedule = Schedule::new(self.length, self.expected_height);
         let ceiling = ((GAPS_BELOW_CEILING / schedule.first_density()) as u128).min(VERIFY_LIMIT - 1);
         let steps = Mutex::new((1..=max_steps.min(MAX_STEPS)).zip(schedule));
-        let run = Run { length: self.length, ceiling, best: Mutex::new(None), keep_going, improved };
+        let run = Run { search: self, ceiling, reported: Mutex::default(), keep_going, improved };
         let next_step = || lock(&steps).next();
         let work = || {
             let mut table = Table::default();
@@ -113,42 +133,51 @@ impl BoundSearch {
             }
             work();
         });
-        *lock(&run.best)
+        run.best()
     }
 }
 
 /// What the threads of a run share.
 struct Run<'a> {
-    length: u32,
+    search: &'a BoundSearch,
     ceiling: u128,
-    best: Mutex<Option<Bound>>,
+    /// By their starts.
+    reported: Mutex<BTreeMap<u128, Bound>>,
     keep_going: &'a (dyn Fn() -> bool + Sync),
     improved: &'a (dyn Fn(Bound) + Sync),
 }
 
 impl Run<'_> {
+    fn best(&self) -> Option<Bound> {
+        lock(&self.reported).values().next().copied()
+    }
+
     /// The height below which gaps are wanted. `None` if the run is to stop.
     fn height(&self) -> Option<u128> {
-        (self.keep_going)().then(|| lock(&self.best).map_or(self.ceiling, |best| best.gap.start))
+        let to_beat = || self.best().map_or(self.ceiling, |best| best.gap.start);
+        (self.keep_going)().then(|| self.search.lists_below.unwrap_or_else(to_beat))
     }
 
     /// `None` if the run is to stop.
     fn take_step(&self, number: u64, step: &Step, table: &mut Table) -> Option<()> {
-        if step.density * self.height()? as f64 * (number as f64) < HOPELESS && lock(&self.best).is_some() {
+        let BoundSearch { length, lists_below, .. } = *self.search;
+        let is_hopeless = step.density * self.height()? as f64 * (number as f64) < HOPELESS;
+        if is_hopeless && (lists_below.is_some() || self.best().is_some()) {
             return None;
         }
         meet::solutions(step, table, &|| self.height(), &mut |start, uncovered| {
-            if cover::has_squares(start, self.length, uncovered, step.next_prime_index) {
-                self.offer(Bound { gap: Gap { start, length: self.length }, steps: number });
+            if cover::has_squares(start, length, uncovered, step.next_prime_index) {
+                self.offer(Bound { gap: Gap { start, length }, steps: number });
             }
         })
     }
 
     fn offer(&self, bound: Bound) {
         if check_gap(bound.gap, CHECK_TIME_LIMIT).is_ok() {
-            let mut best = lock(&self.best);
-            if best.is_none_or(|best| bound.gap.start < best.gap.start) {
-                *best = Some(bound);
+            let (start, mut reported) = (bound.gap.start, lock(&self.reported));
+            let lowest_rival = if self.search.lists_below.is_some() { start } else { 0 };
+            if reported.range(lowest_rival..=start).next().is_none() {
+                reported.insert(start, bound);
                 (self.improved)(bound);
             }
         }

@@ -25,6 +25,20 @@ fn reports_falling_gaps_and_the_steps_that_repeat_the_last() {
 }
 
 #[test]
+fn a_list_has_nearly_all_the_gaps_below_its_height_once_each() {
+    let (height, [appendix_b, ..]) = (2 * 10u128.pow(13), published::gap_lists());
+    let heard = Mutex::new(Vec::new());
+    let search = BoundSearch::new(14).unwrap().listing_below(height).unwrap();
+    let best = search.run(2, 3000, &|| true, &|bound| lock(&heard).push(bound.gap)).unwrap();
+    let mut heard = heard.into_inner().unwrap();
+    heard.sort_unstable();
+    let known = Vec::from_iter(appendix_b.gaps.into_iter().filter(|gap| gap.length == 14 && gap.start < height));
+    assert_eq!(heard, Vec::from_iter(known.iter().copied().filter(|gap| heard.contains(gap))));
+    assert!(known.len() > 5 && 4 * heard.len() >= 3 * known.len(), "{} of {}", heard.len(), known.len());
+    assert_eq!(best.gap, known[0]);
+}
+
+#[test]
 fn stops_when_told_to() {
     assert_eq!(BoundSearch::new(24).unwrap().run(2, u64::MAX, &|| false, &|_| {}), None);
 }
