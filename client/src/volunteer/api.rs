@@ -269,6 +269,15 @@ fn retry_after(headers: &HeaderMap) -> Option<Duration> {
     Some(wait.min(MAX_RETRY_AFTER))
 }
 
+/// Runs a request where there is no runtime.
+pub(super) fn wait_for<T>(request: impl Future<Output = T>) -> std::io::Result<T> {
+    let runtime = tokio::runtime::Builder::new_current_thread().enable_all().build()?;
+    let answer = runtime.block_on(request);
+    // Dropping it would wait for a name lookup that hangs.
+    runtime.shutdown_background();
+    Ok(answer)
+}
+
 #[cfg(test)]
 mod tests {
     use super::*;

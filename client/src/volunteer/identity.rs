@@ -148,7 +148,7 @@ impl Identity {
             let name = chosen.cloned().unwrap_or_else(|| format!("volunteer-{}", random_hex::<3>()));
             match backoff.retry(async || api.register(&name).await).await {
                 Err(problem) if problem.code == ErrorCode::NameTaken && chosen.is_none() => continue,
-                answer => return answer.map_err(|problem| name_refusal(problem, &name)),
+                answer => return answer.map_err(name_refusal),
             }
         }
     }
@@ -156,7 +156,7 @@ impl Identity {
     async fn rename(&self, api: &Api, backoff: &mut Backoff<'_>, volunteer: Volunteer) -> anyhow::Result<Volunteer> {
         match &self.wanted_name {
             Some(name) if *name != volunteer.name && self.wanted_name != self.registration.name => {
-                backoff.retry(async || api.rename(name).await).await.map_err(|problem| name_refusal(problem, name))
+                backoff.retry(async || api.rename(name).await).await.map_err(name_refusal)
             }
             _ => Ok(volunteer),
         }
@@ -176,12 +176,11 @@ impl Identity {
     }
 }
 
-fn name_refusal(problem: Problem, name: &str) -> anyhow::Error {
+/// Only the server knows whether the name is a volunteer's, or that of someone in its history.
+fn name_refusal(problem: Problem) -> anyhow::Error {
     match problem.code {
         ErrorCode::NameTaken => {
-            anyhow!(
-                "the name \"{name}\" is taken; choose another with --name or, if it is yours, give its key with --key"
-            )
+            anyhow!("the server says: {}. Give a name with --name, and a key with --key.", problem.message)
         }
         _ => messages::refusal(problem),
     }

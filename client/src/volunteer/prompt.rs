@@ -6,7 +6,7 @@ use std::time::Duration;
 use url::Url;
 
 use super::address;
-use super::api::Api;
+use super::api::{Api, wait_for};
 use crate::usage::usage;
 
 const TIMEOUT: Duration = Duration::from_secs(20);
@@ -57,9 +57,6 @@ fn find_server(text: &str) -> anyhow::Result<Url> {
     // The address in the browser's bar is that of the page.
     let server = if given.path().ends_with("/join/") { given.join("..")? } else { given };
     let api = Api::new(server.clone(), String::new(), TIMEOUT)?;
-    let runtime = tokio::runtime::Builder::new_current_thread().enable_all().build()?;
-    let answer = runtime.block_on(api.server_id());
-    runtime.shutdown_background();
-    answer?;
+    wait_for(api.server_id())??;
     Ok(server)
 }

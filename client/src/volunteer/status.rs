@@ -6,7 +6,7 @@ use anyhow::Context;
 use sqfgap_protocol::Volunteer;
 use url::Url;
 
-use super::api::Api;
+use super::api::{Api, wait_for};
 use super::args::Location;
 use super::messages;
 use super::queue::LeasedUnit;
@@ -73,8 +73,6 @@ fn work_rows(folder: &ServerFolder) -> anyhow::Result<Vec<(&'static str, String)
 /// The volunteer, and the address at which the server was found.
 fn ask_server(server: Url, key: String) -> anyhow::Result<(Volunteer, Url)> {
     let api = Api::new(server, key, TIMEOUT)?;
-    let runtime = tokio::runtime::Builder::new_current_thread().enable_all().build()?;
-    let answer = runtime.block_on(async { tokio::time::timeout(TIMEOUT, api.me()).await });
-    runtime.shutdown_background();
+    let answer = wait_for(async { tokio::time::timeout(TIMEOUT, api.me()).await })?;
     Ok((answer.ok().context("the server does not answer")??, api.base()))
 }

@@ -34,6 +34,7 @@ fn a_key_carries_the_name_to_another_computer_and_the_name_can_change() {
     let (first, second) = (Computer::new(server.url()), Computer::new(server.url()));
     first.work(&["--name", "volunteer-a"]);
     assert!(second.start(&["--name", "volunteer-a"]).exits_with(1).contains("is taken"));
+    assert!(second.start(&["--name", "E. Wong"]).exits_with(1).contains("ask the admin"));
     assert!(second.work(&["--key", &first.key()]).contains("You are volunteer-a."));
     assert_eq!(second.key(), first.key());
 
