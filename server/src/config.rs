@@ -5,7 +5,7 @@ use std::net::{SocketAddr, ToSocketAddrs};
 use std::num::NonZeroU32;
 use std::path::PathBuf;
 
-use clap::builder::TypedValueParser;
+use clap::builder::{BoolishValueParser, TypedValueParser};
 use clap::error::ErrorKind;
 use clap::{Arg, Args, Command};
 use jiff::{Span, SpanRelativeTo};
@@ -31,6 +31,10 @@ pub(crate) struct Config {
     /// The admin's token. Without one, a random token is kept in a file.
     #[arg(skip)]
     pub(crate) admin_token: Option<String>,
+
+    /// If the database has no range yet, load the history and start on the next open record
+    #[arg(long, env = "SQFGAP_NEXT_RECORD", value_parser = BoolishValueParser::new())]
+    pub(crate) next_record: bool,
 
     /// The address at which volunteers reach the server, with its sub-path if it has one
     #[arg(long, env = "SQFGAP_PUBLIC_URL", value_name = "URL", value_parser = public_url)]

@@ -3,8 +3,9 @@
 use std::process::Command;
 
 use serde_json::Value;
+use sqfgap_core::published;
 
-use crate::harness::{Computer, Process, Request, eventually, program};
+use crate::harness::{Computer, Database, Process, Request, Server, eventually, number, program};
 
 struct Project {
     folder: tempfile::TempDir,
@@ -49,7 +50,7 @@ fn a_project_is_run_by_commands_alone() {
     // The next record is too large for a test, and a cut that would waste years is refused.
     let next = project.admin("ranges next --dry-run");
     assert!(
-        next.contains("560219661728248487632") && next.contains("shares") && next.contains("Nothing was created"),
+        next.contains(&next_record().1.to_string()) && next.contains("shares") && next.contains("Nothing was created"),
         "{next}"
     );
     let costly = project.refused("ranges create 5.13e18 5.61e20 --unit-size 1e12");
@@ -93,6 +94,25 @@ fn a_project_is_run_by_commands_alone() {
 
     the_other_commands_work(&project);
     assert_every_admin_route_was_used(&get("/api/openapi.json"), &server.output());
+}
+
+#[test]
+fn one_command_starts_a_new_server_on_the_next_record() {
+    let mut database = Database::sqlite();
+    for _start in 0..2 {
+        let server = Server::start(database, &["--next-record"]);
+        let (ranges, next) = (server.get("ranges")["ranges"].clone(), server.get("status")["next_record"].clone());
+        assert_eq!((ranges.as_array().unwrap().len(), &next["under_way"]), (1, &Value::Bool(true)), "{ranges}");
+        assert_eq!((ranges[0]["min_length"].as_u64(), number(&ranges[0]["to"])), next_record());
+        database = server.kill();
+    }
+}
+
+/// The least length that the project has not settled, and the end of its search.
+fn next_record() -> (Option<u64>, u128) {
+    let length = published::later_first_gaps().last().unwrap().length + 1;
+    let bound = published::best_bounds().into_iter().find(|bound| bound.gap.length == length).unwrap();
+    (Some(length.into()), bound.gap.start + 1)
 }
 
 fn the_other_commands_work(project: &Project) {

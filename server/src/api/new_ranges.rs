@@ -44,6 +44,9 @@ pub(super) struct RangeRequest {
     #[serde(default, deserialize_with = "shares")]
     #[schema(value_type = Option<SharesInJson>)]
     shares: Option<Shares>,
+    /// Leave out the shares that have been imported as verified. The range then ends as published, not as proven.
+    #[schema(default = false)]
+    skip_imported: Option<bool>,
     /// Whether each unit needs a trusted volunteer in its quorum.
     #[schema(default = false)]
     trusted_quorum: Option<bool>,
@@ -118,7 +121,10 @@ pub(super) async fn create_range(
         trusted_quorum: request.trusted_quorum.unwrap_or(false),
         priority: request.priority.unwrap_or(0).into(),
     };
-    let new = cutting::prepare(request.from.0, request.to.0, &options)?;
+    let mut new = cutting::prepare(request.from.0, request.to.0, &options)?;
+    if request.skip_imported == Some(true) {
+        rules::imports::skip_imported(&mut *app.store.read().await?, &mut new).await?;
+    }
     create(&app, &new, cutting::warning(&new, &options), dry_run).await
 }
 
@@ -163,7 +169,7 @@ async fn create(app: &App, new: &NewRange, warning: Option<String>, DryRun { dry
             min_length: new.range.min_length(),
             units: new.units,
             unit_size: new.unit_size.into(),
-            shares: new.in_shares.then_some(new.units),
+            shares: new.in_shares.then(|| new.parts()),
             plan: new.plan.into(),
             work: cutting::work_of_new(new),
             quorum: new.quorum,

@@ -24,7 +24,8 @@ pub(super) struct Range {
     state: RangeState,
     /// For a range of shares, the width of their nominal slices.
     unit_size: Decimal,
-    /// The number of its units, if they are shares. Such a range covers nothing until all of them are done.
+    /// The number of shares, if it is cut into them. Such a range covers nothing until all of them are done. Those that
+    /// it skips because they were imported are not among its `units`.
     shares: Option<i64>,
     plan: PlanName,
     /// The work of searching it once, in hours of the reference core.
@@ -41,7 +42,7 @@ pub(super) struct Range {
     searched: Decimal,
     /// The integers in the verified units.
     verified: Decimal,
-    /// How many of its integers are not square-free. Present once the range is complete.
+    /// How many of its integers are not square-free. Present once the range is complete, unless it skips shares.
     #[serde(skip_serializing_if = "Option::is_none")]
     non_squarefree: Option<Decimal>,
 }
@@ -57,7 +58,7 @@ impl TryFrom<ranges::Range> for Range {
             min_length: range.min_length,
             state: range.state(),
             unit_size: range.unit_size.into(),
-            shares: range.in_shares.then_some(range.units),
+            shares: range.in_shares.then(|| range.parts()),
             plan: range.plan()?.into(),
             work: cutting::work_of(&range)?,
             quorum: range.quorum,
@@ -69,7 +70,8 @@ impl TryFrom<ranges::Range> for Range {
             units_verified: range.units_verified,
             searched: range.searched.into(),
             verified: range.verified.into(),
-            non_squarefree: (range.state() == RangeState::Complete).then(|| range.non_squarefree.into()),
+            non_squarefree: (range.state() == RangeState::Complete && range.skipped_shares.is_empty())
+                .then(|| range.non_squarefree.into()),
         })
     }
 }

@@ -13,7 +13,11 @@ use tokio_util::task::TaskTracker;
 use super::admin_token;
 use crate::app::{App, AppState, downloads};
 use crate::config::Config;
-use crate::store::{Store, ranges, results};
+use crate::import::history;
+use crate::rules::cutting::{self, RangeOptions};
+use crate::rules::next_record;
+use crate::store::ranges::{self, Range};
+use crate::store::{Db, Store, gap_lengths, results};
 use crate::time::now;
 use crate::{api, http, rules, site, workers};
 
@@ -41,7 +45,11 @@ impl Server {
         let mut tx = store.write().await?;
         rules::clock::note_time(&mut tx, &config, now()).await?;
         tx.commit().await?;
-        let is_fresh = ranges::page(&mut *store.read().await?, 0, 1).await?.is_empty();
+        if config.next_record {
+            start_on_next_record(&store).await?;
+        }
+        let is_fresh = has_no_range(&mut *store.read().await?).await?;
+        let knows_gaps = !gap_lengths::counts(&mut *store.read().await?).await?.is_empty();
         let admin_token = admin_token::resolve(&config)?;
         let app = AppState::start(config, store, &admin_token);
         let tasks = TaskTracker::new();
@@ -49,7 +57,7 @@ impl Server {
         tasks.spawn(http::listener::serve(listener, connections, router(&app), app.stopping.clone(), tasks.clone()));
         tracing::info!("listening on http://{address} with the database {}", app.config.database);
         if is_fresh {
-            say_how_to_begin(&app.config, address);
+            say_how_to_begin(&app.config, address, knows_gaps);
         }
         Ok(Self { app, tasks })
     }
@@ -91,11 +99,36 @@ async fn add_missing_work(store: &Store) -> anyhow::Result<()> {
     Ok(())
 }
 
-fn say_how_to_begin(config: &Config, address: SocketAddr) {
+async fn has_no_range(db: &mut Db) -> anyhow::Result<bool> {
+    Ok(ranges::page(db, 0, 1).await?.is_empty())
+}
+
+async fn start_on_next_record(store: &Store) -> anyhow::Result<()> {
+    if !has_no_range(&mut *store.read().await?).await? {
+        return Ok(());
+    }
+    tracing::info!("checking and loading the published history");
+    history::load(store).await?;
+    let mut tx = store.write().await?;
+    // Another server on the same database may have been quicker.
+    if has_no_range(&mut tx).await? {
+        let new = next_record::prepare(&mut tx, None, RangeOptions::default()).await?;
+        let Range { id, from, to, min_length, units, .. } = rules::ranges::create(&mut tx, &new, now()).await?;
+        tx.commit().await?;
+        tracing::info!(
+            "created range {id} for Qgap({min_length}): [{from}, {to}) in {units} units, {:.0} core-hours for one search",
+            cutting::work_of_new(&new)
+        );
+    }
+    Ok(())
+}
+
+fn say_how_to_begin(config: &Config, address: SocketAddr, knows_gaps: bool) {
     let is_default = address.port() == 8080 && config.database.to_string() == "sqlite://sqfgap.db";
     let settings = if is_default { "" } else { ", with this server's --listen and --database" };
+    let first = if knows_gaps { "" } else { "load what is known with `sqfgap-server import-history`, and " };
     tracing::info!(
-        "there is no range to search yet. In another terminal{settings}, load what is known with `sqfgap-server \
-         import-history`, and start on the next record with `sqfgap-server admin ranges next`"
+        "there is no range to search yet. In another terminal{settings}, {first}start on the next record with \
+         `sqfgap-server admin ranges next`"
     );
 }

@@ -26,7 +26,7 @@ pub(crate) async fn import_history(database: &Database) -> anyhow::Result<String
 }
 
 /// Returns how many ranges and gaps were new.
-async fn load(store: &Store) -> Result<(u64, u64)> {
+pub(crate) async fn load(store: &Store) -> Result<(u64, u64)> {
     let (paper, project) = (paper().run(store, false).await?, project()?.run(store, false).await?);
     // The first visitor would otherwise wait for these.
     let notable = gap_credits::notable(&mut *store.read().await?).await?;

@@ -4,15 +4,15 @@ use std::collections::{BTreeMap, BTreeSet};
 use std::fmt;
 
 use rangemap::RangeMap;
+use sqfgap_core::Gap;
 use sqfgap_core::search::Engine;
-use sqfgap_core::{Gap, SearchRange};
 
-use super::imports;
+use super::imports::{self, Covered};
 use super::records::{Record, RecordStatus};
 use super::spans::FIRST_POSSIBLE_START;
 use crate::error::Result;
 use crate::store::Db;
-use crate::store::imported_ranges::{self, ImportedUnit, Source};
+use crate::store::imported_ranges::{self, Source};
 use crate::store::ranges::{self, Range};
 use crate::store::searchers::{self, Contribution};
 
@@ -34,6 +34,8 @@ pub(crate) struct Searches {
     pub(crate) engines: BTreeSet<String>,
     /// Some were made away from this server, which takes them on trust.
     pub(crate) elsewhere: bool,
+    /// Some are this server's own.
+    here: bool,
     /// Some of this server's results have no trace.
     pub(crate) without_trace: bool,
 }
@@ -52,7 +54,7 @@ pub(crate) async fn of_each(db: &mut Db, records: &[&Record]) -> Result<Vec<Opti
     own_ranges.retain(|range| range.units_verified > 0);
     own_ranges.sort_by_key(|range| range.from);
     let (mut own, mut room) = (Vec::new(), UNITS_READ);
-    for range in own_ranges {
+    for range in &own_ranges {
         let read = room.min(range.units);
         let contributions = if read > 0 { searchers::contributions(db, range.id, read).await? } else { Vec::new() };
         room -= read;
@@ -62,7 +64,7 @@ pub(crate) async fn of_each(db: &mut Db, records: &[&Record]) -> Result<Vec<Opti
     }
     let has_published = searched().any(|record| record.status == RecordStatus::Published);
     let imported = if has_published { imported_ranges::reaching(db, 0, end).await? } else { Vec::new() };
-    let covering = imports::covering(&imported);
+    let covering = imports::covering(&imported, &own_ranges);
     let basis = |record: &&Record| match record.status {
         RecordStatus::UpperBound => None,
         _ if rests_on_paper(record) => Some(Basis::Paper),
@@ -76,8 +78,8 @@ fn rests_on_paper(record: &Record) -> bool {
     record.status == RecordStatus::Published && record.is_in_the_paper()
 }
 
-struct OwnRange {
-    range: Range,
+struct OwnRange<'a> {
+    range: &'a Range,
     contributions: Vec<Contribution>,
     /// They are of all its units below this.
     read_to: u128,
@@ -95,32 +97,37 @@ fn own_searches(gap: Gap, own: &[OwnRange]) -> Searches {
         is_partial: below().any(|one| one.read_to < gap.start.min(one.range.to)),
         engines: contributions().filter_map(|part| engine_of(part.engine.as_deref())).collect(),
         elsewhere: false,
+        here: true,
         without_trace: contributions().any(|part| part.untraced > 0),
     }
 }
 
-fn imported_searches(gap: Gap, covering: &[(SearchRange, Vec<&ImportedUnit>)], own: &[OwnRange]) -> Searches {
-    let mut below: Vec<_> =
-        covering.iter().filter(|(range, _)| range.from() < gap.start && range.min_length() <= gap.length).collect();
+fn imported_searches(gap: Gap, covering: &[Covered], own: &[OwnRange]) -> Searches {
+    let mut below: Vec<_> = covering
+        .iter()
+        .filter(|Covered { range, .. }| range.from() < gap.start && range.min_length() <= gap.length)
+        .collect();
     // The paper's volunteers are left out where later searches have covered their part too.
-    let later: Vec<_> = below.iter().copied().filter(|(_, parts)| parts[0].source != Source::Paper).collect();
+    let later: Vec<_> = below.iter().copied().filter(|covered| covered.parts[0].source != Source::Paper).collect();
     if times_searched(gap, &later) > 0 {
         below = later;
     }
-    let searches = || below.iter().flat_map(|(_, parts)| parts).flat_map(|part| &part.searches);
+    let searches = || below.iter().flat_map(|covered| &covered.parts).flat_map(|part| &part.searches);
     let times = times_searched(gap, &below);
-    // Where the imports leave a hole, this server's own search fills it.
-    let mut all = if times > 0 { Searches::default() } else { own_searches(gap, own) };
+    // Where the imports leave a hole, or lack some shares, this server's own search fills it.
+    let is_partly_own = times == 0 || below.iter().any(|covered| covered.finished_by.is_some());
+    let mut all = if is_partly_own { own_searches(gap, own) } else { Searches::default() };
     all.volunteers += searches().map(|(volunteer, _)| volunteer).collect::<BTreeSet<_>>().len();
     all.engines.extend(searches().filter_map(|(_, engine)| engine.clone()));
     Searches { times: times.max(1), elsewhere: true, ..all }
 }
 
 /// Two imports may tell of the same search, so they add up only if their engines are known to differ.
-fn times_searched(gap: Gap, covering: &[&(SearchRange, Vec<&ImportedUnit>)]) -> i64 {
+fn times_searched(gap: Gap, covering: &[&Covered]) -> i64 {
     let mut by_engine = BTreeMap::<_, Vec<_>>::new();
-    for (range, parts) in covering {
-        let times = parts.iter().map(|part| part.searches.len() as i64).min().unwrap_or(0);
+    for Covered { range, parts, finished_by } in covering {
+        let times = parts.iter().map(|part| part.searches.len() as i64);
+        let times = times.chain(finished_by.map(|own| own.quorum)).min().unwrap_or(0);
         let engines: BTreeSet<_> =
             parts.iter().flat_map(|part| &part.searches).map(|(_, engine)| engine.as_deref()).collect();
         let engine = engines.first().copied().flatten().filter(|_| engines.len() == 1);
@@ -141,8 +148,10 @@ fn times_searched(gap: Gap, covering: &[&(SearchRange, Vec<&ImportedUnit>)]) -> 
         };
         of(true).sum::<i64>().max(of(false).sum())
     };
-    let edges =
-        covering.iter().map(|(range, _)| range.to()).filter(|edge| (FIRST_POSSIBLE_START..gap.start).contains(edge));
+    let edges = covering
+        .iter()
+        .map(|covered| covered.range.to())
+        .filter(|edge| (FIRST_POSSIBLE_START..gap.start).contains(edge));
     edges.chain([FIRST_POSSIBLE_START]).map(times_at).min().unwrap_or(0)
 }
 
@@ -151,7 +160,11 @@ impl fmt::Display for Basis {
         let Self::Searches(searches) = self else { return formatter.write_str("the table of Marmet’s paper") };
         let plural = |count: usize| if count == 1 { "" } else { "s" };
         let Searches { times, volunteers, engines, .. } = searches;
-        let place = if searches.elsewhere { " elsewhere" } else { "" };
+        let place = match (searches.elsewhere, searches.here) {
+            (false, _) => "",
+            (true, false) => " elsewhere",
+            (true, true) => ", partly elsewhere,",
+        };
         let at_least = if searches.is_partial { "at least " } else { "" };
         write!(formatter, "{times} search{}{place}", if *times == 1 { "" } else { "es" })?;
         write!(formatter, " by {at_least}{volunteers} volunteer{}", plural(*volunteers))?;

@@ -7,6 +7,7 @@ use sqfgap_protocol::MAX_GAPS_PER_RESULT;
 use super::evidence::PLENTY_OF_GAPS;
 use crate::error::{Error, Result};
 use crate::store::ranges::{NewRange, Range};
+use crate::store::skipped_shares::SkippedShares;
 
 /// The longest trace that the server takes.
 pub(super) const MAX_TASKS_PER_UNIT: u64 = 100_000;
@@ -80,7 +81,19 @@ pub(crate) fn prepare(from: u128, to: u128, request: &RangeOptions) -> Result<Ne
     let is_round = to.div_ceil(unit_size) - from / unit_size == units;
     let first_cut = if is_round { (from / unit_size + 1) * unit_size } else { from + unit_size };
     let (units, quorum, in_shares) = (units as i64, quorum.into(), request.shares.is_some());
-    Ok(NewRange { range, unit_size, first_cut, units, plan, in_shares, quorum, trusted_quorum, priority })
+    let skipped_shares = SkippedShares::default();
+    Ok(NewRange {
+        range,
+        unit_size,
+        first_cut,
+        units,
+        plan,
+        in_shares,
+        skipped_shares,
+        quorum,
+        trusted_quorum,
+        priority,
+    })
 }
 
 /// The greatest length of which so many gaps are expected that a client without traces can show its search by them.
@@ -143,8 +156,9 @@ pub(super) fn next_unit(range: &Range) -> Result<Option<Unit>> {
     let (whole, plan) = (range.whole()?, range.plan()?);
     if range.in_shares {
         // Share I starts at ⌊width × (I − 1) / N⌋.
-        let index = ((range.cut_to - range.from) * range.units as u128).div_ceil(whole.width()) + 1;
-        let share = Share::new(index as u32, range.units as u32).map_err(Error::internal)?;
+        let count = range.parts() as u32;
+        let next = ((range.cut_to - range.from) * u128::from(count)).div_ceil(whole.width()) as u32 + 1;
+        let Ok(share) = Share::new(range.skipped_shares.first_kept_from(next), count) else { return Ok(None) };
         return Unit::new(whole, Some(share), plan).map(Some).map_err(Error::internal);
     }
     let cut = if range.cut_to == range.from { range.first_cut } else { range.cut_to + range.unit_size };
@@ -158,12 +172,14 @@ fn work(whole: SearchRange, plan: Plan, unit_size: Option<u128>) -> f64 {
     Unit::new(piece, None, plan).map_or(0.0, |unit| unit.work() * whole.width() as f64 / piece.width() as f64)
 }
 
+/// That of its own units, and so not of the shares that it skips.
 pub(crate) fn work_of(range: &Range) -> Result<f64> {
-    Ok(work(range.whole()?, range.plan()?, (!range.in_shares).then_some(range.unit_size)))
+    let whole = work(range.whole()?, range.plan()?, (!range.in_shares).then_some(range.unit_size));
+    Ok(whole * (range.units as f64 / range.parts() as f64))
 }
 
 pub(crate) fn work_of_new(new: &NewRange) -> f64 {
-    work(new.range, new.plan, (!new.in_shares).then_some(new.unit_size))
+    work(new.range, new.plan, (!new.in_shares).then_some(new.unit_size)) * (new.units as f64 / new.parts() as f64)
 }
 
 /// That of a search in one piece.

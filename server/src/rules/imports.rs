@@ -3,34 +3,79 @@
 use std::collections::{BTreeMap, HashMap};
 
 use sqfgap_core::{Gap, SearchRange};
+use sqfgap_protocol::ErrorCode;
 
 use crate::error::{Error, Result};
 use crate::store::coverage::{self, Level};
 use crate::store::imported_ranges::{self, ImportedUnit};
 use crate::store::imports::{self, ImportRow};
+use crate::store::ranges::{self, NewRange, Range};
 use crate::store::{Db, imported_people};
 
-/// What the imported ranges cover, each span with the ranges that make it up.
-///
-/// A range covers if it is verified and not refuted, and a share only along with all the others of its range.
-pub(super) fn covering(all: &[ImportedUnit]) -> Vec<(SearchRange, Vec<&ImportedUnit>)> {
+/// A span that imported ranges cover.
+pub(super) struct Covered<'a> {
+    pub(super) range: SearchRange,
+    /// At least one.
+    pub(super) parts: Vec<&'a ImportedUnit>,
+    /// This server's own range that has searched the other shares, if the imports lack some.
+    pub(super) finished_by: Option<&'a Range>,
+}
+
+/// An imported range covers if it is verified and not refuted, and a share only along with all the others of its range.
+/// Those may come from one of the `own` ranges, which has skipped the imported ones.
+pub(super) fn covering<'a>(all: &'a [ImportedUnit], own: &'a [Range]) -> Vec<Covered<'a>> {
     let (mut covering, mut shares) = (Vec::new(), HashMap::<_, BTreeMap<_, _>>::new());
-    for one in all.iter().filter(|one| one.is_verified && !one.is_refuted) {
+    for one in all.iter().filter(|one| one.counts()) {
         match one.unit.share() {
-            None => covering.push((one.unit.range(), vec![one])),
+            None => covering.push(Covered { range: one.unit.range(), parts: vec![one], finished_by: None }),
             Some(share) => {
-                _ = shares.entry((one.unit.range(), one.unit.plan(), share.count())).or_default().insert(share, one)
+                let cut = (one.unit.range(), one.unit.plan(), share.count());
+                shares.entry(cut).or_default().insert(share.index(), one);
             }
         }
     }
-    let whole = shares.into_iter().filter(|((.., count), present)| present.len() == *count as usize);
-    covering.extend(whole.map(|((range, ..), present)| (range, present.into_values().collect())));
+    for ((range, plan, count), present) in shares {
+        let finishes = |own: &&Range| {
+            (own.whole().ok(), own.plan().ok(), own.parts()) == (Some(range), Some(plan), count.into())
+                && own.units_verified == own.units
+                && !own.skipped_shares.is_empty()
+                && own.skipped_shares.indices().all(|index| present.contains_key(&index))
+        };
+        let is_whole = present.len() == count as usize;
+        let finished_by = own.iter().find(finishes).filter(|_| !is_whole);
+        if is_whole || finished_by.is_some() {
+            covering.push(Covered { range, parts: present.into_values().collect(), finished_by });
+        }
+    }
     covering
 }
 
+/// Leaves out of a new range the shares that have been imported.
+pub(crate) async fn skip_imported(db: &mut Db, new: &mut NewRange) -> Result<()> {
+    if !new.in_shares {
+        return Err(Error::invalid("only shares can be skipped: start a range of intervals where the imports end"));
+    }
+    let imported = imported_ranges::reaching(db, new.range.from(), new.range.from()).await?;
+    let of_range =
+        imported.iter().filter(|one| one.counts() && (one.unit.range(), one.unit.plan()) == (new.range, new.plan));
+    let shares = of_range.filter_map(|one| one.unit.share());
+    let (alike, others): (Vec<_>, Vec<_>) = shares.partition(|share| i64::from(share.count()) == new.units);
+    new.skipped_shares = alike.iter().map(|share| share.index()).collect();
+    new.units -= new.skipped_shares.count();
+    let refusal = match (alike.first(), others.first()) {
+        (Some(_), _) if new.units > 0 => return Ok(()),
+        (Some(_), _) => "every share of this range has been imported, so none is left to search".to_owned(),
+        (None, Some(other)) => {
+            format!("the imported shares of this range are of {0}: set shares to {0}", other.count())
+        }
+        (None, None) => "no verified share with these ends and this minimum length has been imported".to_owned(),
+    };
+    Err(Error::new(ErrorCode::Conflict, refusal))
+}
+
 pub(crate) async fn derive_coverage(db: &mut Db) -> Result<()> {
-    let all = imported_ranges::reaching(db, 0, u128::MAX).await?;
-    let covered: Vec<_> = covering(&all).into_iter().map(|(range, _)| range).collect();
+    let (all, own) = (imported_ranges::reaching(db, 0, u128::MAX).await?, ranges::all(db).await?);
+    let covered: Vec<_> = covering(&all, &own).into_iter().map(|covered| covered.range).collect();
     coverage::replace(db, Level::Published, covered.into_iter()).await?;
     Ok(imported_people::replace(db, &all).await?)
 }

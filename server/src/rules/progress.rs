@@ -2,6 +2,7 @@
 
 use sqfgap_core::SearchRange;
 
+use super::imports;
 use super::ranges::find as find_range;
 use crate::error::Result;
 use crate::store::Db;
@@ -15,6 +16,7 @@ pub(super) async fn follow(db: &mut Db, mut moved: Vec<(&UnitRow, UnitState)>) -
     let (mut uncovered, mut covered) = (Vec::new(), Vec::new());
     for of_range in moved.chunk_by(|(left, _), (right, _)| left.range_id == right.range_id) {
         let mut range = find_range(db, of_range[0].0.range_id).await?;
+        let was_complete = is_complete(&range);
         for level in [Level::Searched, Level::Verified] {
             let was_whole = is_whole(&range, level);
             let mut changes = Vec::new();
@@ -33,10 +35,13 @@ pub(super) async fn follow(db: &mut Db, mut moved: Vec<(&UnitRow, UnitState)>) -
                 if gained { &mut covered } else { &mut uncovered }.push((level, span));
             }
         }
-        if range.units_verified == range.units {
+        if is_complete(&range) {
             tracing::info!("range {} is complete", range.id);
         }
         ranges::save_totals(db, &range).await?;
+        if !range.skipped_shares.is_empty() && is_complete(&range) != was_complete {
+            imports::derive_coverage(db).await?;
+        }
     }
     for &(level, span) in &uncovered {
         covered.extend(still_covered(db, span, level).await?.into_iter().map(|span| (level, span)));
@@ -48,8 +53,13 @@ fn reaches(state: UnitState, level: Level) -> bool {
     state == UnitState::Verified || (state == UnitState::Searched && level == Level::Searched)
 }
 
+fn is_complete(range: &Range) -> bool {
+    range.units_verified == range.units
+}
+
+/// A range that skips shares never is, for it covers only along with the imports.
 fn is_whole(range: &Range, level: Level) -> bool {
-    range.units == if level == Level::Verified { range.units_verified } else { range.units_searched }
+    range.parts() == if level == Level::Verified { range.units_verified } else { range.units_searched }
 }
 
 fn shift_totals(range: &mut Range, row: &UnitRow, level: Level, gained: bool) {

@@ -130,6 +130,12 @@ pub(super) fn work(stored: Work) -> Markup {
     about(work::hours(stored))
 }
 
+/// An address as one word of a command. A shell would take the brackets of an IPv6 address for a pattern.
+pub(super) fn shell_word(text: &str) -> String {
+    let is_plain = text.chars().all(|c| c.is_ascii_alphanumeric() || "-._/:%+".contains(c));
+    if is_plain { text.to_owned() } else { format!("'{}'", text.replace('\'', "%27")) }
+}
+
 #[cfg(test)]
 mod tests {
     use sqfgap_core::parse_number;
@@ -156,6 +162,12 @@ mod tests {
         assert_eq!(text(short(10u128.pow(19))), "10^19");
         assert_eq!(text(short(999_999)), "999999");
         assert_eq!(text(amount(10u128.pow(19) - 1)), "10^19");
+    }
+
+    #[test]
+    fn an_address_survives_a_shell() {
+        assert_eq!(shell_word("https://example.org:8443/sqfgap"), "https://example.org:8443/sqfgap");
+        assert_eq!(shell_word("http://[::1]/a;b'c"), "'http://[::1]/a;b%27c'");
     }
 
     #[test]

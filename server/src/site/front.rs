@@ -10,7 +10,6 @@ use super::charts::coverage::CoverageMap;
 use super::charts::work::WorkChart;
 use super::format;
 use super::frame::{Frame, Page, render};
-use super::join::shell_word;
 use super::open_ranges::OpenRange;
 use crate::app::App;
 use crate::error::Result;
@@ -94,7 +93,7 @@ pub(super) async fn page(State(app): State<App>, BaseUrl(base): BaseUrl) -> Page
         active_computers: computers::count_at_work(db, app.config.at_work_since(frame.now)).await?.unsigned_abs(),
         own_records: own.into_iter().zip(bases).filter_map(|(record, basis)| Some((record, basis?))).collect(),
         forecast,
-        join_command: format!("sqfgap-client --server {}", shell_word(&base)),
+        join_command: format!("sqfgap-client --server {}", format::shell_word(&base)),
         map: CoverageMap::new(&verified, &searched, &any, &pins, ahead.unwrap_or(0)),
         work: WorkChart::new(&daily(&hours, frame.now)),
         finds: finds.take(LISTED as usize).collect(),

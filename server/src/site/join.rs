@@ -7,6 +7,7 @@ use axum::response::{IntoResponse, Response};
 use tower_http::services::ServeFile;
 
 use super::format;
+use super::format::shell_word;
 use super::frame::{Frame, Page, render};
 use crate::app::App;
 use crate::app::downloads::{self, Download, Downloads, Kind, Processor};
@@ -80,22 +81,5 @@ impl Download {
 
     fn size(&self) -> String {
         format!("{:.1} MB", self.bytes as f64 / 1e6)
-    }
-}
-
-/// A shell would take the brackets of an IPv6 address for a pattern.
-pub(super) fn shell_word(text: &str) -> String {
-    let is_plain = text.chars().all(|c| c.is_ascii_alphanumeric() || "-._/:%+".contains(c));
-    if is_plain { text.to_owned() } else { format!("'{}'", text.replace('\'', "%27")) }
-}
-
-#[cfg(test)]
-mod tests {
-    use super::*;
-
-    #[test]
-    fn the_address_survives_a_shell() {
-        assert_eq!(shell_word("https://example.org:8443/sqfgap"), "https://example.org:8443/sqfgap");
-        assert_eq!(shell_word("http://[::1]/a;b'c"), "'http://[::1]/a;b%27c'");
     }
 }

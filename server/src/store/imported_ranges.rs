@@ -93,6 +93,13 @@ pub(crate) struct ImportedUnit {
     pub(crate) searches: Vec<Search>,
 }
 
+impl ImportedUnit {
+    /// Whether it can cover anything.
+    pub(crate) fn counts(&self) -> bool {
+        self.is_verified && !self.is_refuted
+    }
+}
+
 /// Those that could hold a gap which starts from `first` to `last`.
 pub(crate) async fn reaching(db: &mut Db, first: u128, last: u128) -> Result<Vec<ImportedUnit>> {
     let sql =

@@ -22,6 +22,7 @@ pub(crate) mod recent_credit;
 pub(crate) mod results;
 pub(crate) mod searchers;
 pub(crate) mod share_gaps;
+pub(crate) mod skipped_shares;
 pub(crate) mod units;
 pub(crate) mod volunteers;
 pub(crate) mod withheld_gaps;

@@ -6,6 +6,7 @@ use sqlx::{FromRow, Result, query, query_as, query_scalar};
 
 use super::database::types::{Db, Flag, Padded, text_enum};
 use super::database::unit_columns;
+use super::skipped_shares::SkippedShares;
 use crate::time::Millis;
 
 text_enum! {
@@ -37,6 +38,9 @@ pub(crate) struct Range {
     /// Its units are shares, and `unit_size` and the cuts are those of their nominal slices.
     #[sqlx(try_from = "Flag")]
     pub(crate) in_shares: bool,
+    /// They are not among its `units`.
+    #[sqlx(try_from = "String")]
+    pub(crate) skipped_shares: SkippedShares,
     pub(crate) quorum: i64,
     #[sqlx(try_from = "Flag")]
     pub(crate) trusted_quorum: bool,
@@ -65,6 +69,11 @@ impl Range {
         unit_columns::plan_of(self.plan.as_deref(), self.min_length)
     }
 
+    /// How many parts it is cut into, skipped shares included.
+    pub(crate) fn parts(&self) -> i64 {
+        self.units + self.skipped_shares.count()
+    }
+
     pub(crate) fn state(&self) -> RangeState {
         let complete = self.units_verified == self.units && self.setting != RangeState::Cancelled;
         if complete { RangeState::Complete } else { self.setting }
@@ -80,16 +89,25 @@ pub(crate) struct NewRange {
     pub(crate) units: i64,
     pub(crate) plan: Plan,
     pub(crate) in_shares: bool,
+    pub(crate) skipped_shares: SkippedShares,
     pub(crate) quorum: i64,
     pub(crate) trusted_quorum: bool,
     pub(crate) priority: i64,
 }
 
+impl NewRange {
+    /// As [`Range::parts`].
+    pub(crate) fn parts(&self) -> i64 {
+        self.units + self.skipped_shares.count()
+    }
+}
+
 pub(crate) async fn insert(db: &mut Db, new: &NewRange, now: Millis) -> Result<Range> {
     query_as(
         "INSERT INTO ranges (range_from, range_to, min_length, unit_size, first_cut, cut_to, quorum, priority, state,
-                             created_at, units, searched, verified, non_squarefree, plan, in_shares, trusted_quorum)
-         VALUES ($1, $2, $3, $4, $5, $1, $6, $7, 'active', $8, $9, $10, $10, $10, $11, $12, $13) RETURNING *",
+                             created_at, units, searched, verified, non_squarefree, plan, in_shares, trusted_quorum,
+                             skipped_shares)
+         VALUES ($1, $2, $3, $4, $5, $1, $6, $7, 'active', $8, $9, $10, $10, $10, $11, $12, $13, $14) RETURNING *",
     )
     .bind(Padded(new.range.from()))
     .bind(Padded(new.range.to()))
@@ -104,6 +122,7 @@ pub(crate) async fn insert(db: &mut Db, new: &NewRange, now: Millis) -> Result<R
     .bind(new.plan.to_string())
     .bind(i64::from(new.in_shares))
     .bind(i64::from(new.trusted_quorum))
+    .bind(new.skipped_shares.to_string())
     .fetch_one(db)
     .await
 }

@@ -44,12 +44,10 @@ pub(crate) async fn of_gap(db: &mut Db, gap: Gap) -> Result<Vec<Searcher>> {
     let ranges = ranges::overlapping(db, gap.start, gap.start + 1).await?;
     for range in ranges.iter().filter(|range| range.min_length <= gap.length) {
         let position = if range.in_shares { share_gaps::share_of(range, gap)?.slice().from() } else { gap.start };
-        if position >= range.cut_to {
-            continue;
-        }
         let sql = searchers!(
             "state = 'valid' AND evidence <> 'none'
-               AND unit_id = (SELECT id FROM units WHERE range_id = $1 AND unit_from <= $2 ORDER BY unit_from DESC LIMIT 1)"
+               AND unit_id = (SELECT CASE WHEN unit_to > $2 THEN id END FROM units
+                              WHERE range_id = $1 AND unit_from <= $2 ORDER BY unit_from DESC LIMIT 1)"
         );
         let valid: Vec<Searcher> = query_as(sql).bind(range.id).bind(Padded(position)).fetch_all(&mut *db).await?;
         searchers.extend(valid.into_iter().filter(|searcher| Some(searcher.id) != first));

@@ -13,7 +13,7 @@ use super::units::UnitRow;
 /// The share that holds a true gap of the range.
 pub(crate) fn share_of(range: &Range, gap: Gap) -> Result<Unit> {
     let (whole, plan) = (range.whole()?, range.plan()?);
-    let share = share_holding(whole, plan, range.units as u32, gap).ok_or(sqlx::Error::RowNotFound)?;
+    let share = share_holding(whole, plan, range.parts() as u32, gap).ok_or(sqlx::Error::RowNotFound)?;
     Unit::new(whole, Some(share), plan).map_err(sqlx::Error::decode)
 }
 

@@ -2,6 +2,7 @@
 
 use reqwest::Method;
 use serde_json::{Value, json};
+use sqfgap_core::search::{Plan, share_holding};
 use sqfgap_core::{SearchRange, count_non_squarefree};
 use sqfgap_protocol::{Credit, NoWorkReason};
 
@@ -12,6 +13,7 @@ on_both_databases!(
     a_client_of_the_first_release_is_never_handed_a_share,
     a_share_is_blamed_for_its_own_gaps_alone,
     shares_are_exported_and_cover_elsewhere_only_together,
+    a_search_goes_on_from_its_export_and_skips_what_is_done,
     a_cut_that_cannot_be_made_is_explained,
 );
 
@@ -132,6 +134,62 @@ async fn shares_are_exported_and_cover_elsewhere_only_together(backend: Backend)
     assert_eq!((second.record_status(13).await, second.gaps("").await), (json!("published"), true_gaps(whole())));
     assert_eq!(second.get("/api/v1/export/units.jsonl").await.text, file);
 
+    second.admin(Method::DELETE, &format!("imports/{import}"), Value::Null).await.ok::<Value>();
+    assert_eq!(second.record_status(13).await, "upper_bound");
+}
+
+async fn a_search_goes_on_from_its_export_and_skips_what_is_done(backend: Backend) {
+    let (first, second) = (TestApp::start(backend.clone()).await, TestApp::start(backend).await);
+    first.create_range(in_shares(1)).await;
+    first.volunteer("volunteer-a").await.work().await;
+    first.settled().await;
+    let file = first.get("/api/v1/export/units.jsonl").await.text;
+    let lines: Vec<_> = file.lines().collect();
+    let skipping = |shares: Value| json!({"from": 1, "to": TO.to_string(), "min_length": 11, "shares": shares, "quorum": 1, "skip_imported": true});
+    let refusal = async |app: &TestApp, shares| app.admin(Method::POST, "ranges", skipping(shares)).await;
+    assert!(refusal(&second, json!(SHARES)).await.refused(409, "conflict").contains("no verified share"));
+    assert!(refusal(&second, Value::Null).await.refused(400, "invalid_request").contains("only shares"));
+
+    let unverified = lines[2].replace(r#""verified":true"#, r#""verified":false"#);
+    let done = [lines[0], lines[1], &unverified, lines[4], lines[6]].join("\n");
+    let import = second.upload("units/import", done).await.ok::<Value>()["import"].clone();
+    assert!(refusal(&second, json!(8)).await.refused(409, "conflict").contains("set shares to 7"));
+    let range = second.create_range(skipping(json!(SHARES))).await;
+    assert_eq!((&range["shares"], &range["units"]), (&json!(SHARES), &json!(3)));
+    let part = range["work"].as_f64().unwrap() / first.api("ranges/1").await["work"].as_f64().unwrap();
+    assert!((part - 3.0 / 7.0).abs() < 1e-9, "{part}");
+    assert!(second.get("/").await.text.contains("and 4 imported"));
+
+    let b = second.volunteer("volunteer-b").await;
+    for index in [3, 4, 6] {
+        assert_eq!(second.api("status").await["frontier"]["published"], "1");
+        let lease = b.lease().await;
+        assert_eq!(lease.to_unit().unwrap().share().unwrap().to_string(), format!("{index}/7"));
+        b.finish(&lease).await;
+        second.settled().await;
+    }
+    assert_eq!(b.why_no_work().await, NoWorkReason::NoRanges);
+    let frontier = json!({"verified": "1", "searched": "1", "published": TO.to_string()});
+    assert_eq!(second.api("status").await["frontier"], frontier);
+    assert_eq!((second.record_status(13).await, second.gaps("").await), (json!("published"), true_gaps(whole())));
+    assert!(second.get("/records").await.text.contains("1 search, partly elsewhere, by 2 volunteers"));
+    assert_eq!(second.api("ranges/1").await.get("non_squarefree"), None);
+    for gap in true_gaps(whole()) {
+        let holder = share_holding(whole(), Plan::cheapest(whole()), SHARES as u32, gap).unwrap();
+        let page = second.get(&format!("/gaps/{}", gap.start)).await.text;
+        assert_eq!(page.contains("volunteer-b"), [3, 4, 6].contains(&holder.index()), "{gap:?} of share {holder}");
+    }
+
+    // Its export has every share once, and leaves a third server nothing to search.
+    let whole_export = second.get("/api/v1/export/units.jsonl").await.text;
+    assert_eq!(whole_export.lines().count(), SHARES);
+    first.upload("units/import", whole_export).await.ok::<Value>();
+    assert!(refusal(&first, json!(SHARES)).await.refused(409, "conflict").contains("every share"));
+
+    second.order("units/1/redo").await;
+    assert_eq!(second.record_status(13).await, "upper_bound");
+    assert_eq!(second.volunteer("volunteer-c").await.work().await, 1);
+    assert_eq!(second.record_status(13).await, "published");
     second.admin(Method::DELETE, &format!("imports/{import}"), Value::Null).await.ok::<Value>();
     assert_eq!(second.record_status(13).await, "upper_bound");
 }

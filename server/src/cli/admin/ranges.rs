@@ -29,6 +29,9 @@ pub(super) enum Command {
         /// Cut it into this many shares of its tasks; auto makes each about a core-hour
         #[arg(long, value_name = "N|auto")]
         shares: Option<String>,
+        /// Leave out the shares that have been imported, to go on with a search that began elsewhere
+        #[arg(long, requires = "shares")]
+        skip_imported: bool,
         /// Create it even if another cut would be far cheaper
         #[arg(long, short)]
         yes: bool,
@@ -84,7 +87,11 @@ const COLUMNS: &[Column] = &[
     ("FROM", |range| position(&range["from"])),
     ("TO", |range| position(&range["to"])),
     ("LENGTH", |range| format!("{}+", text(&range["min_length"]))),
-    ("UNITS", |range| format!("{}{}", text(&range["units"]), if range["shares"].is_null() { "" } else { " shares" })),
+    ("UNITS", |range| match &range["shares"] {
+        Value::Null => text(&range["units"]),
+        shares if *shares == range["units"] => format!("{shares} shares"),
+        shares => format!("{} of {shares} shares", range["units"]),
+    }),
     ("SEARCHED", |range| text(&range["units_searched"])),
     ("VERIFIED", |range| text(&range["units_verified"])),
     ("QUORUM", |range| {
@@ -103,9 +110,9 @@ impl Command {
                 return server
                     .print(&ranges, |ranges| table(items(&ranges["ranges"]), COLUMNS, "There is no range yet."));
             }
-            Self::Create { from, to, min_length, unit_size, shares, yes, settings } => {
-                let body =
-                    json!({"from": from, "to": to, "min_length": min_length, "unit_size": unit_size, "shares": shares});
+            Self::Create { from, to, min_length, unit_size, shares, skip_imported, yes, settings } => {
+                let body = json!({"from": from, "to": to, "min_length": min_length, "unit_size": unit_size,
+                    "shares": shares, "skip_imported": skip_imported});
                 return create(server, "ranges", body, settings, yes).await;
             }
             Self::Next { length, settings } => {
@@ -172,7 +179,8 @@ fn describe(planned: &Value) -> String {
     let (hours, units, quorum) = (number(&planned["work"]), number(&planned["units"]), number(&planned["quorum"]));
     let cut = match &planned["shares"] {
         Value::Null => format!("intervals of up to {}", position(&planned["unit_size"])),
-        _ => "shares".to_owned(),
+        shares if *shares == planned["units"] => "shares".to_owned(),
+        shares => format!("those of {shares} shares that were not imported"),
     };
     let lines = [
         ("Range", format!("[{}, {})", position(&planned["from"]), position(&planned["to"]))),

@@ -1,0 +1,52 @@
+//! The shares that a range leaves out because they were imported. They are one column of its row.
+
+use std::fmt;
+
+use rangemap::RangeSet;
+
+/// The shares' numbers. They are stored as runs, each from its first to the one past its last: `1-38 40-41`.
+#[derive(Clone, Debug, Default)]
+pub(crate) struct SkippedShares(RangeSet<u32>);
+
+impl SkippedShares {
+    pub(crate) fn count(&self) -> i64 {
+        self.0.iter().map(|run| i64::from(run.end - run.start)).sum()
+    }
+
+    pub(crate) fn is_empty(&self) -> bool {
+        self.0.is_empty()
+    }
+
+    pub(crate) fn indices(&self) -> impl Iterator<Item = u32> {
+        self.0.iter().cloned().flatten()
+    }
+
+    /// The least number from `index` on that is not skipped.
+    pub(crate) fn first_kept_from(&self, index: u32) -> u32 {
+        self.0.get(&index).map_or(index, |run| run.end)
+    }
+}
+
+impl FromIterator<u32> for SkippedShares {
+    fn from_iter<I: IntoIterator<Item = u32>>(indices: I) -> Self {
+        Self(indices.into_iter().map(|index| index..index + 1).collect())
+    }
+}
+
+impl fmt::Display for SkippedShares {
+    fn fmt(&self, formatter: &mut fmt::Formatter<'_>) -> fmt::Result {
+        formatter.write_str(&Vec::from_iter(self.0.iter().map(|run| format!("{}-{}", run.start, run.end))).join(" "))
+    }
+}
+
+impl TryFrom<String> for SkippedShares {
+    type Error = &'static str;
+
+    fn try_from(text: String) -> Result<Self, Self::Error> {
+        let run = |text: &str| {
+            let (start, end) = text.split_once('-')?;
+            Some(start.parse::<u32>().ok()?..end.parse().ok()?).filter(|run| !run.is_empty())
+        };
+        text.split_whitespace().map(run).collect::<Option<_>>().map(Self).ok_or("a malformed run of shares")
+    }
+}
