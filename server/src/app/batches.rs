@@ -1,6 +1,6 @@
 //! Gathers the requests of one kind that wait for a turn to write, so that they share it.
 //!
-//! No request waits for others to come. The busier the server, the larger the batches, and the less each request costs.
+//! A lone request does not wait for others to come. The busier the server, the larger the batches, and the less each request costs.
 
 use std::collections::VecDeque;
 use std::panic::AssertUnwindSafe;
@@ -104,9 +104,13 @@ async fn serve_queue<E: BatchedRequest>(store: Store, config: Arc<Config>, mut q
         {
             batch.push(entry);
         }
+        let is_busy = (2..MAX_BATCH).contains(&batch.len());
         match turn {
             Ok(tx) => singled_out.extend(serve(tx, &config, batch).await),
             Err(error) => refuse_all(batch.into_iter().chain(singled_out.drain(..)), &error.into()),
+        }
+        if is_busy && let Some(time) = E::GATHERING_TIME {
+            tokio::time::sleep(time).await;
         }
     }
 }

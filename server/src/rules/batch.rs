@@ -1,5 +1,7 @@
 //! The requests that clients make all the time. Those of one kind are served together, by a fixed number of statements.
 
+use std::time::Duration;
+
 use super::identity;
 use crate::config::Config;
 use crate::error::Result;
@@ -9,6 +11,9 @@ use crate::time::Millis;
 
 pub(crate) trait BatchedRequest: Send + Sync + Sized + 'static {
     type Reply: Send;
+
+    /// How long they may gather while the server is busy, which leaves more turns to the requests that a search waits for.
+    const GATHERING_TIME: Option<Duration> = None;
 
     /// Gives each the reply or refusal that it would get if they came one by one. An error leaves all of them undone.
     fn serve(

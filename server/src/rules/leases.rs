@@ -1,5 +1,7 @@
 //! The life of a lease after it is issued: heartbeats, release, expiry, falling due and being revoked.
 
+use std::time::Duration;
+
 use sqfgap_protocol::{Accepts, ErrorCode, LeaseId, LeaseState, LeaseStatus};
 
 use super::batch::{BatchedRequest, Call};
@@ -50,6 +52,8 @@ impl Renew {
 
 impl BatchedRequest for Renew {
     type Reply = LeaseStatus;
+
+    const GATHERING_TIME: Option<Duration> = Some(Duration::from_millis(250));
 
     async fn serve(
         db: &mut Db,

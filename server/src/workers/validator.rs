@@ -22,8 +22,8 @@ use crate::rules::verdict::Waiting;
 use crate::store::within;
 use crate::time::now;
 
-/// How long results gather before the next batch.
-const GATHERING_TIME: Duration = Duration::from_millis(50);
+/// How long results gather before the next batch, after one of several.
+const GATHERING_TIME: Duration = Duration::from_millis(100);
 
 /// What the validator's threads share.
 #[derive(Default)]
@@ -69,7 +69,7 @@ async fn validate_batch(app: App, turns: Arc<Mutex<Turns>>) -> Result<()> {
         outcome = validate_singly(&app, &batch).await;
     }
     turns.lock().await.busy_units.retain(|id| batch.iter().all(|queued| queued.unit_id != *id));
-    if batch.len() == backlog && backlog < RESULTS_PER_BATCH {
+    if batch.len() == backlog && (2..RESULTS_PER_BATCH).contains(&backlog) {
         sleep_until(began + GATHERING_TIME).await;
     }
     outcome

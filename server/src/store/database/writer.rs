@@ -22,6 +22,9 @@ pub(super) const PING_LIMIT: Duration = Duration::from_secs(1);
 /// A connection that has worked so lately need not be tested again.
 pub(super) const TRUSTED_IDLE_TIME: Duration = Duration::from_secs(1);
 
+/// In KiB. SQLite's own 2 MB do not hold the pages that every batch touches.
+const LARGER_CACHE: &str = "PRAGMA cache_size = -16000";
+
 pub(super) async fn answers(db: &mut Db) -> bool {
     matches!(timeout(PING_LIMIT, db.ping()).await, Ok(Ok(())))
 }
@@ -57,9 +60,7 @@ impl Writer {
             return Ok(WriteTx(Some((db, idle)), self.last_failed.clone()));
         }
         let mut db = self.database.connect().await?;
-        if self.database.sqlite_path().is_none() {
-            run(&mut db, planner::REUSE_PLANS).await?;
-        }
+        run(&mut db, if self.database.sqlite_path().is_some() { LARGER_CACHE } else { planner::REUSE_PLANS }).await?;
         run(&mut db, self.database.begin_write()).await?;
         Ok(WriteTx(Some((db, idle)), self.last_failed.clone()))
     }
