@@ -26,10 +26,10 @@ fn reports_falling_gaps_and_the_steps_that_repeat_the_last() {
 
 #[test]
 fn a_list_has_nearly_all_the_gaps_below_its_height_once_each() {
-    let (height, [appendix_b, ..]) = (2 * 10u128.pow(13), published::gap_lists());
+    let (height, [appendix_b, ..]) = (5 * 10u128.pow(13), published::gap_lists());
     let heard = Mutex::new(Vec::new());
     let search = BoundSearch::new(14).unwrap().listing_below(height).unwrap();
-    let best = search.run(2, 3000, &|| true, &|bound| lock(&heard).push(bound.gap)).unwrap();
+    let best = search.run(2, 300, &|| true, &|bound| lock(&heard).push(bound.gap)).unwrap();
     let mut heard = heard.into_inner().unwrap();
     heard.sort_unstable();
     let known = Vec::from_iter(appendix_b.gaps.into_iter().filter(|gap| gap.length == 14 && gap.start < height));
