@@ -6,8 +6,8 @@ use std::time::{Duration, Instant};
 use tokio::sync::Mutex;
 
 use crate::error::Result;
+use crate::rules::spans::Coverage;
 use crate::store::Db;
-use crate::store::coverage::{self, Layer};
 
 /// Coverage with more spans than this is read only every few seconds. Frontiers and statuses never rest on it.
 const MANY_SPANS: usize = 500;
@@ -15,17 +15,17 @@ const KEPT_FOR: Duration = Duration::from_secs(5);
 
 /// The coverage, as the map and the estimates see it.
 #[derive(Default)]
-pub(crate) struct CoverageCache(Mutex<Option<(Instant, Arc<[Layer]>)>>);
+pub(crate) struct CoverageCache(Mutex<Option<(Instant, Arc<Coverage>)>>);
 
 impl CoverageCache {
-    pub(crate) async fn get(&self, db: &mut Db) -> Result<Arc<[Layer]>> {
+    pub(crate) async fn get(&self, db: &mut Db) -> Result<Arc<Coverage>> {
         let mut kept = self.0.lock().await;
-        if let Some((_, layers)) = kept.as_ref().filter(|(read_at, _)| read_at.elapsed() < KEPT_FOR) {
-            return Ok(layers.clone());
+        if let Some((_, coverage)) = kept.as_ref().filter(|(read_at, _)| read_at.elapsed() < KEPT_FOR) {
+            return Ok(coverage.clone());
         }
-        let layers: Arc<[Layer]> = coverage::layers(db).await?.into();
-        let spans: usize = layers.iter().map(|layer| layer.spans.len()).sum();
-        *kept = (spans > MANY_SPANS).then(|| (Instant::now(), layers.clone()));
-        Ok(layers)
+        let coverage = Arc::new(Coverage::read(db).await?);
+        let spans: usize = coverage.layers.iter().map(|layer| layer.spans.len()).sum();
+        *kept = (spans > MANY_SPANS).then(|| (Instant::now(), coverage.clone()));
+        Ok(coverage)
     }
 }

@@ -3,14 +3,14 @@
 //! It is all in work. Integers would not do: in large units they cost a thousandth of what they do in small ones.
 
 use std::ops::Range as Span;
+use std::sync::Arc;
 
 use sqfgap_core::{SEARCH_LIMIT, SearchRange, density};
 
 use super::cutting::{self, DEFAULT_QUORUM};
 use super::records::Record;
-use super::spans::{ANY_LEVEL, FIRST_POSSIBLE_START, SETTLED_LEVELS, Spans, count_in, covered};
+use super::spans::{ANY_LEVEL, Coverage, FIRST_POSSIBLE_START, SETTLED_LEVELS, Spans, count_in};
 use crate::error::Result;
-use crate::store::coverage::Layer;
 use crate::store::ranges::{Range, RangeState};
 use crate::store::work::{self, Work};
 use crate::store::{Db, hourly_work, leases};
@@ -21,20 +21,20 @@ pub(crate) struct OpenRecord {
     pub(crate) length: u32,
     /// The least known gap of that length.
     pub(crate) bound: Option<u128>,
-    searched: Spans,
-    pub(super) settled: Spans,
+    searched: Arc<Spans>,
+    pub(super) settled: Arc<Spans>,
 }
 
 impl OpenRecord {
     /// By length.
-    pub(super) fn all(records: &[Record], coverage: &[Layer]) -> impl Iterator<Item = Self> {
+    pub(super) fn all(records: &[Record], coverage: &Coverage) -> impl Iterator<Item = Self> {
         (1..=density::MAX_LENGTH).filter_map(|length| {
             let record = records.iter().find(|record| record.first.gap.length == length);
             let open = || Self {
                 length,
                 bound: record.map(|record| record.first.gap.start),
-                searched: covered(coverage, ANY_LEVEL, length),
-                settled: covered(coverage, SETTLED_LEVELS, length),
+                searched: coverage.covered(ANY_LEVEL, length),
+                settled: coverage.covered(SETTLED_LEVELS, length),
             };
             (!record.is_some_and(Record::is_settled)).then(open)
         })
@@ -117,7 +117,7 @@ pub(crate) struct Forecast {
 
 impl Forecast {
     /// For the record that will fall first, which need not be the shortest that is open.
-    pub(crate) fn new(records: &[Record], coverage: &[Layer], ranges: &[Range]) -> Result<Option<Self>> {
+    pub(crate) fn new(records: &[Record], coverage: &Coverage, ranges: &[Range]) -> Result<Option<Self>> {
         let mut active: Vec<_> = ranges.iter().filter(|range| range.state() == RangeState::Active).collect();
         active.sort_by_key(|range| (-range.priority, range.from));
         let is_under_way = |record: &OpenRecord| {
@@ -167,7 +167,7 @@ mod tests {
     const E17: u128 = 10u128.pow(17);
 
     fn open(length: u32, bound: u128, searched: Spans) -> OpenRecord {
-        OpenRecord { length, bound: Some(bound), settled: Spans::new(), searched }
+        OpenRecord { length, bound: Some(bound), settled: Arc::default(), searched: searched.into() }
     }
 
     #[test]

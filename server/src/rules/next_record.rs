@@ -1,21 +1,23 @@
 //! The range that settles the next open record, cut the cheapest way.
 
+use rangemap::RangeSet;
 use sqfgap_core::{SEARCH_LIMIT, density};
 use sqfgap_protocol::ErrorCode;
 
 use super::cutting::{self, RangeOptions, Shares};
 use super::forecast::OpenRecord;
 use super::records;
+use super::spans::Coverage;
 use crate::error::{Error, Result};
+use crate::store::Db;
 use crate::store::ranges::{self, NewRange, RangeState};
-use crate::store::{Db, coverage};
 
 /// Intervals are covered one by one, and older clients can search them, so they may cost this much more than shares.
 const PREFERENCE_FOR_INTERVALS: f64 = 1.2;
 
 /// For the record of `length`, or else the shortest that neither coverage nor an open range will settle.
 pub(crate) async fn prepare(db: &mut Db, length: Option<u32>, options: RangeOptions) -> Result<NewRange> {
-    let (records, coverage) = (records::records(db).await?, coverage::layers(db).await?);
+    let (records, coverage) = (records::records(db).await?, Coverage::read(db).await?);
     if records.is_empty() && length.is_none() {
         let message = "no record is known here: run `sqfgap-server import-history` first, or name a length";
         return Err(Error::new(ErrorCode::Conflict, message));
@@ -26,7 +28,7 @@ pub(crate) async fn prepare(db: &mut Db, length: Option<u32>, options: RangeOpti
         OpenRecord::all(&records, &coverage).filter(|record| length.is_none_or(|length| length == record.length))
     {
         let in_the_way: Vec<_> = open_ranges.iter().filter(|range| range.min_length <= record.length).collect();
-        let mut in_hand = record.settled.clone();
+        let mut in_hand = RangeSet::clone(&record.settled);
         in_hand.extend(in_the_way.iter().map(|range| range.from..range.to));
         let Some(hole) = in_hand.gaps(&record.below()).next() else { continue };
         let from = if hole.start == record.below().start { 1 } else { hole.start };

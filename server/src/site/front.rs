@@ -18,8 +18,8 @@ use crate::rules::basis::{self, Basis};
 use crate::rules::finders::{self, Find};
 use crate::rules::forecast::{self, Forecast};
 use crate::rules::records::{self, Record};
-use crate::rules::spans::{ANY_LEVEL, EVERYWHERE, count_in, covered};
-use crate::store::coverage::{Frontiers, Layer, Level};
+use crate::rules::spans::{ANY_LEVEL, Coverage, EVERYWHERE, count_in};
+use crate::store::coverage::{Frontiers, Level};
 use crate::store::ranges::{self, RangeState};
 use crate::store::volunteers::{self, Leader, TOP};
 use crate::store::work::{self, Work};
@@ -75,11 +75,11 @@ pub(super) async fn page(State(app): State<App>, BaseUrl(base): BaseUrl) -> Page
     for (level, label) in
         [(Level::Verified, "Verified"), (Level::Searched, "Searched"), (Level::Published, "Published")]
     {
-        let integers = count_in(&covered(&coverage, &[level], u32::MAX), &EVERYWHERE);
+        let integers = count_in(&coverage.covered(&[level], u32::MAX), &EVERYWHERE);
         reaches.push(Reach { level, label, integers, frontier: furthest(db, &mut frontiers, &coverage, level).await? });
     }
     let [verified, searched, any] =
-        [&[Level::Verified], &[Level::Searched], ANY_LEVEL].map(|levels| covered(&coverage, levels, u32::MAX));
+        [&[Level::Verified], &[Level::Searched], ANY_LEVEL].map(|levels| coverage.covered(levels, u32::MAX));
     let active = ranges.iter().filter(|range| range.state() == RangeState::Active);
     let ahead = active.map(|range| range.to - 1).chain(forecast.as_ref().and_then(|next| next.record.bound)).max();
 
@@ -106,11 +106,11 @@ pub(super) async fn page(State(app): State<App>, BaseUrl(base): BaseUrl) -> Page
 async fn furthest(
     db: &mut Db,
     frontiers: &mut Frontiers,
-    coverage: &[Layer],
+    coverage: &Coverage,
     level: Level,
 ) -> Result<Option<(u128, u32)>> {
     let lengths: BTreeSet<_> =
-        coverage.iter().filter(|layer| layer.level == level).map(|layer| layer.min_length).collect();
+        coverage.layers.iter().filter(|layer| layer.level == level).map(|layer| layer.min_length).collect();
     // Published ranges may carry on from verified ones.
     let levels = if level == Level::Published { vec![level, Level::Verified] } else { vec![level] };
     Ok(frontiers.furthest(db, &levels, &Vec::from_iter(lengths)).await?)

@@ -15,7 +15,7 @@ use super::paging::{PAGE_ROWS, next_page, query_string};
 use crate::app::App;
 use crate::error::Result;
 use crate::http::extract::Query;
-use crate::rules::spans::{SETTLED_LEVELS, Spans, count_in, covered, hull_in};
+use crate::rules::spans::{SETTLED_LEVELS, count_in, hull_in};
 use crate::store::gap_lengths;
 use crate::store::gaps::{self, FoundGap};
 
@@ -115,11 +115,8 @@ async fn list(app: &App, Filter { interval, lengths, at }: Filter) -> Result<Lis
     let coverage = app.coverage.get(db).await?;
     let known = gap_lengths::counts(db).await?;
     let mut tallies = Vec::new();
-    let mut searched = Spans::default();
     for length in 1..=density::MAX_LENGTH.min(*lengths.end()) {
-        if coverage.iter().any(|layer| layer.min_length == length) {
-            searched = covered(&coverage, SETTLED_LEVELS, length);
-        }
+        let searched = coverage.covered(SETTLED_LEVELS, length);
         let Some(hull) = hull_in(&searched, &interval).filter(|_| lengths.contains(&length)) else { continue };
         let (found, counted) =
             if known.contains_key(&length) { gaps::count(db, length, hull.clone()).await? } else { (0, hull.clone()) };
