@@ -112,12 +112,16 @@ async fn a_share_is_blamed_for_its_own_gaps_alone(backend: Backend) {
     assert_eq!(app.record_status(11).await, "proven");
 }
 
+async fn search_and_export(app: &TestApp) -> String {
+    app.create_range(in_shares(1)).await;
+    app.volunteer("volunteer-a").await.work().await;
+    app.settled().await;
+    app.get("/api/v1/export/units.jsonl").await.text
+}
+
 async fn shares_are_exported_and_cover_elsewhere_only_together(backend: Backend) {
     let (first, second) = (TestApp::start(backend.clone()).await, TestApp::start(backend).await);
-    first.create_range(in_shares(1)).await;
-    first.volunteer("volunteer-a").await.work().await;
-    first.settled().await;
-    let file = first.get("/api/v1/export/units.jsonl").await.text;
+    let file = search_and_export(&first).await;
     let lines: Vec<_> = file.lines().collect();
     let last: Value = serde_json::from_str(lines[SHARES - 1]).unwrap();
     assert_eq!(
@@ -140,10 +144,7 @@ async fn shares_are_exported_and_cover_elsewhere_only_together(backend: Backend)
 
 async fn a_search_goes_on_from_its_export_and_skips_what_is_done(backend: Backend) {
     let (first, second) = (TestApp::start(backend.clone()).await, TestApp::start(backend).await);
-    first.create_range(in_shares(1)).await;
-    first.volunteer("volunteer-a").await.work().await;
-    first.settled().await;
-    let file = first.get("/api/v1/export/units.jsonl").await.text;
+    let file = search_and_export(&first).await;
     let lines: Vec<_> = file.lines().collect();
     let skipping = |shares: Value| json!({"from": 1, "to": TO.to_string(), "min_length": 11, "shares": shares, "quorum": 1, "skip_imported": true});
     let refusal = async |app: &TestApp, shares| app.admin(Method::POST, "ranges", skipping(shares)).await;
