@@ -19,7 +19,7 @@ use crate::store::{Db, volunteers};
 use crate::time::Millis;
 
 /// Their verdicts share a turn to write. Requests wait meanwhile.
-pub(crate) const RESULTS_PER_BATCH: usize = 48;
+pub(crate) const RESULTS_PER_BATCH: usize = 32;
 /// These two bound a batch's memory and its time, unless its first result alone takes more.
 const GAPS_PER_BATCH: f64 = 5000.0;
 const SECONDS_PER_BATCH: f64 = 0.05;

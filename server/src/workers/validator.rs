@@ -10,7 +10,7 @@ use futures_util::FutureExt;
 use sqfgap_protocol::ErrorCode;
 use tokio::sync::Mutex;
 use tokio::task::spawn_blocking;
-use tokio::time::{Instant, sleep_until, timeout};
+use tokio::time::{Instant, sleep, sleep_until, timeout};
 
 use super::database::{GAPS_PER_TURN, POLL, READING_TIME_LIMIT, store_gaps, write};
 use super::throttle::Throttle;
@@ -23,7 +23,9 @@ use crate::store::within;
 use crate::time::now;
 
 /// How long results gather before the next batch, after one of several.
-const GATHERING_TIME: Duration = Duration::from_millis(100);
+const GATHERING_TIME: Duration = Duration::from_millis(60);
+/// Left to waiting requests after such a batch, so that a client's result and its next lease seldom both wait for one.
+const TIME_FOR_REQUESTS: Duration = Duration::from_millis(25);
 
 /// What the validator's threads share.
 #[derive(Default)]
@@ -69,6 +71,9 @@ async fn validate_batch(app: App, turns: Arc<Mutex<Turns>>) -> Result<()> {
         outcome = validate_singly(&app, &batch).await;
     }
     turns.lock().await.busy_units.retain(|id| batch.iter().all(|queued| queued.unit_id != *id));
+    if backlog > 1 && app.batches.waiting() > 0 {
+        sleep(TIME_FOR_REQUESTS).await;
+    }
     if batch.len() == backlog && (2..RESULTS_PER_BATCH).contains(&backlog) {
         sleep_until(began + GATHERING_TIME).await;
     }
