@@ -143,7 +143,7 @@ impl From<Basis> for RestsOn {
             text,
             paper: false,
             searches: times,
-            volunteers,
+            volunteers: volunteers.len(),
             engines: Vec::from_iter(engines),
             elsewhere,
             without_trace,

@@ -28,7 +28,8 @@ pub(crate) enum Basis {
 pub(crate) struct Searches {
     /// Every integer below the record has been searched at least this often.
     pub(crate) times: i64,
-    pub(crate) volunteers: usize,
+    /// By name, so that one who searched both here and elsewhere counts once.
+    pub(crate) volunteers: BTreeSet<String>,
     /// There were too many units to count all the volunteers and engines.
     pub(crate) is_partial: bool,
     pub(crate) engines: BTreeSet<String>,
@@ -93,7 +94,7 @@ fn own_searches(gap: Gap, own: &[OwnRange]) -> Searches {
     };
     Searches {
         times: below().map(|one| one.range.quorum).min().unwrap_or(0),
-        volunteers: contributions().map(|part| part.volunteer_id).collect::<BTreeSet<_>>().len(),
+        volunteers: contributions().map(|part| part.volunteer.clone()).collect(),
         is_partial: below().any(|one| one.read_to < gap.start.min(one.range.to)),
         engines: contributions().filter_map(|part| engine_of(part.engine.as_deref())).collect(),
         elsewhere: false,
@@ -117,7 +118,7 @@ fn imported_searches(gap: Gap, covering: &[Covered], own: &[OwnRange]) -> Search
     // Where the imports leave a hole, or lack some shares, this server's own search fills it.
     let is_partly_own = times == 0 || below.iter().any(|covered| covered.finished_by.is_some());
     let mut all = if is_partly_own { own_searches(gap, own) } else { Searches::default() };
-    all.volunteers += searches().map(|(volunteer, _)| volunteer).collect::<BTreeSet<_>>().len();
+    all.volunteers.extend(searches().map(|(volunteer, _)| volunteer.clone()));
     all.engines.extend(searches().filter_map(|(_, engine)| engine.clone()));
     Searches { times: times.max(1), elsewhere: true, ..all }
 }
@@ -167,7 +168,7 @@ impl fmt::Display for Basis {
         };
         let at_least = if searches.is_partial { "at least " } else { "" };
         write!(formatter, "{times} search{}{place}", if *times == 1 { "" } else { "es" })?;
-        write!(formatter, " by {at_least}{volunteers} volunteer{}", plural(*volunteers))?;
+        write!(formatter, " by {at_least}{} volunteer{}", volunteers.len(), plural(volunteers.len()))?;
         if !engines.is_empty() {
             let names = Vec::from_iter(engines.iter().map(String::as_str)).join(" and ");
             write!(formatter, ", with the {names} engine{}", plural(engines.len()))?;

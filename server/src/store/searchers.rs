@@ -71,7 +71,7 @@ pub(crate) async fn of_units(db: &mut Db, range_id: i64, first: u128, last: u128
 pub(crate) struct Contribution {
     /// The start of the lowest of their units.
     pub(crate) unit_from: Padded,
-    pub(crate) volunteer_id: i64,
+    pub(crate) volunteer: String,
     pub(crate) engine: Option<String>,
     /// How many have no trace.
     pub(crate) untraced: i64,
@@ -80,7 +80,8 @@ pub(crate) struct Contribution {
 /// Of the results that count for the lowest `limit` units of a range.
 pub(crate) async fn contributions(db: &mut Db, range_id: i64, limit: i64) -> Result<Vec<Contribution>> {
     let sql = concat!(
-        "SELECT MIN(unit_from) AS unit_from, volunteer_id, engine, COUNT(*) - COUNT(fingerprint) AS untraced
+        "SELECT MIN(unit_from) AS unit_from, engine, COUNT(*) - COUNT(fingerprint) AS untraced,
+                (SELECT name FROM volunteers WHERE id = results.volunteer_id) AS volunteer
          FROM (SELECT id AS lowest, unit_from FROM units WHERE range_id = $1 ORDER BY unit_from LIMIT $2) AS chosen
          CROSS JOIN results WHERE unit_id = lowest AND ",
         counts!(),

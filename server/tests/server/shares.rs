@@ -181,6 +181,9 @@ async fn a_search_goes_on_from_its_export_and_skips_what_is_done(backend: Backen
         assert_eq!(page.contains("volunteer-b"), [3, 4, 6].contains(&holder.index()), "{gap:?} of share {holder}");
     }
 
+    second.admin(Method::PATCH, "volunteers/1", json!({"name": "volunteer-a"})).await.ok::<Value>();
+    assert!(second.get("/records").await.text.contains("1 search, partly elsewhere, by 1 volunteer"));
+
     // Its export has every share once, and leaves a third server nothing to search.
     let whole_export = second.get("/api/v1/export/units.jsonl").await.text;
     assert_eq!(whole_export.lines().count(), SHARES);
