@@ -16,7 +16,7 @@ pub(super) async fn follow(db: &mut Db, mut moved: Vec<(&UnitRow, UnitState)>) -
     let (mut uncovered, mut covered) = (Vec::new(), Vec::new());
     for of_range in moved.chunk_by(|(left, _), (right, _)| left.range_id == right.range_id) {
         let mut range = find_range(db, of_range[0].0.range_id).await?;
-        let was_complete = is_complete(&range);
+        let was_complete = range.is_all_verified();
         for level in [Level::Searched, Level::Verified] {
             let was_whole = is_whole(&range, level);
             let mut changes = Vec::new();
@@ -35,11 +35,11 @@ pub(super) async fn follow(db: &mut Db, mut moved: Vec<(&UnitRow, UnitState)>) -
                 if gained { &mut covered } else { &mut uncovered }.push((level, span));
             }
         }
-        if is_complete(&range) {
+        if range.is_all_verified() {
             tracing::info!("range {} is complete", range.id);
         }
         ranges::save_totals(db, &range).await?;
-        if !range.skipped_shares.is_empty() && is_complete(&range) != was_complete {
+        if !range.skipped_shares.is_empty() && range.is_all_verified() != was_complete {
             imports::derive_coverage(db).await?;
         }
     }
@@ -51,10 +51,6 @@ pub(super) async fn follow(db: &mut Db, mut moved: Vec<(&UnitRow, UnitState)>) -
 
 fn reaches(state: UnitState, level: Level) -> bool {
     state == UnitState::Verified || (state == UnitState::Searched && level == Level::Searched)
-}
-
-fn is_complete(range: &Range) -> bool {
-    range.units_verified == range.units
 }
 
 /// A range that skips shares never is, for it covers only along with the imports.

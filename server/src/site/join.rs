@@ -7,7 +7,6 @@ use axum::response::{IntoResponse, Response};
 use tower_http::services::ServeFile;
 
 use super::format;
-use super::format::shell_word;
 use super::frame::{Frame, Page, render};
 use crate::app::App;
 use crate::app::downloads::{self, Download, Downloads, Kind, Processor};
@@ -65,11 +64,11 @@ impl JoinPage<'_> {
     }
 
     fn address(&self) -> String {
-        shell_word(&self.base)
+        format::shell_word(&self.base)
     }
 
     fn link(&self, download: &Download) -> String {
-        shell_word(&format!("{}/downloads/{}", self.base, download.name))
+        format::shell_word(&format!("{}/downloads/{}", self.base, download.name))
     }
 }
 

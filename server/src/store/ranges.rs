@@ -74,9 +74,16 @@ impl Range {
         self.units + self.skipped_shares.count()
     }
 
+    pub(crate) fn is_all_verified(&self) -> bool {
+        self.units_verified == self.units
+    }
+
     pub(crate) fn state(&self) -> RangeState {
-        let complete = self.units_verified == self.units && self.setting != RangeState::Cancelled;
-        if complete { RangeState::Complete } else { self.setting }
+        if self.is_all_verified() && self.setting != RangeState::Cancelled {
+            RangeState::Complete
+        } else {
+            self.setting
+        }
     }
 }
 
