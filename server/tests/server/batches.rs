@@ -210,7 +210,8 @@ async fn a_backlog_of_true_and_false_results_leaves_the_books_right(backend: Bac
     }
     app.database.assert_books_balance().await;
 
-    let _checker = TestApp::start_on(app.database.clone(), &[]).await;
+    // A result that the server's own search bears out would go on counting.
+    let _checker = TestApp::start_on(app.database.clone(), &["--search-seconds", "0"]).await;
     app.settled().await;
     app.database.assert_books_balance().await;
     let blamed = app.database.texts("SELECT name FROM volunteers WHERE wrong_results > 0 ORDER BY id").await;
