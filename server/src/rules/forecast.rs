@@ -5,6 +5,7 @@
 use std::ops::Range as Span;
 use std::sync::Arc;
 
+use rangemap::RangeMap;
 use sqfgap_core::{SEARCH_LIMIT, SearchRange, density};
 
 use super::cutting::{self, DEFAULT_QUORUM};
@@ -64,8 +65,20 @@ impl OpenRecord {
     }
 
     /// The chance that the bound is not the first gap of its length.
-    pub(crate) fn chance_below_bound(&self) -> f64 {
-        density::chance_within(self.length, self.unsearched_below(u128::MAX))
+    ///
+    /// A finished share covers no integer, but it would have found its part of the gaps of the whole range.
+    fn chance_below_bound(&self, ranges: &[Range]) -> f64 {
+        let done = |range: &Range| (range.units_searched + range.skipped_shares.count()) as f64 / range.parts() as f64;
+        let mut in_shares: Vec<_> = ranges.iter().filter(|range| range.in_shares && self.is_served_by(range)).collect();
+        // Where two overlap, the later one stays.
+        in_shares.sort_by(|left, right| done(left).total_cmp(&done(right)));
+        let furthest: RangeMap<_, _> =
+            in_shares.iter().enumerate().map(|(index, range)| (range.from..range.to, index)).collect();
+        let worth = |(span, &index): (&Span<u128>, &usize)| {
+            (self.unsearched_below(span.end) - self.unsearched_below(span.start)) as f64 * done(in_shares[index])
+        };
+        let left = self.unsearched_below(u128::MAX) as f64 - furthest.iter().map(worth).sum::<f64>();
+        density::chance_within(self.length, left as u128)
     }
 
     /// How many of the unsearched integers of `span` are expected to lie below the record.
@@ -109,6 +122,7 @@ fn hours_left(range: &Range) -> Result<f64> {
 
 pub(crate) struct Forecast {
     pub(crate) record: OpenRecord,
+    pub(crate) chance_below_bound: f64,
     /// The expected work until it is settled, in core-hours, second searches included. `None` past the search's limit.
     pub(crate) hours: Option<f64>,
     /// Whether the active ranges go on from where it stands. If not, the work is that of a range yet to be made.
@@ -143,7 +157,8 @@ impl Forecast {
             let is_reached = 1.0 - density::chance_within(record.length, record.unsearched_below(reached));
             hours += is_reached * cutting::least_work(rest) * f64::from(DEFAULT_QUORUM);
         }
-        Ok(Some(Self { hours: (end <= SEARCH_LIMIT).then_some(hours), is_under_way, record }))
+        let chance_below_bound = record.chance_below_bound(ranges);
+        Ok(Some(Self { hours: (end <= SEARCH_LIMIT).then_some(hours), chance_below_bound, is_under_way, record }))
     }
 
     /// The expected time at a rate, if the search is under way.
@@ -174,7 +189,7 @@ mod tests {
     fn only_what_is_unsearched_below_the_bound_counts() {
         // Gaps of 19 come at 7.75e-20 an integer, and 3e19 integers are left: 1 − exp(−2.325) = 0.902.
         let record = open(19, 310 * E17, [4..E17, 100 * E17..109 * E17, 400 * E17..500 * E17].into_iter().collect());
-        assert!((record.chance_below_bound() - 0.902).abs() < 0.002);
+        assert!((record.chance_below_bound(&[]) - 0.902).abs() < 0.002);
         assert!((record.expected_unsearched(&record.below()) / 1.164e19 - 1.0).abs() < 0.01);
         assert_eq!(record.searched_to(), Some(E17));
     }

@@ -3,7 +3,7 @@
 use reqwest::Method;
 use serde_json::{Value, json};
 use sqfgap_core::search::{Plan, share_holding};
-use sqfgap_core::{SearchRange, count_non_squarefree};
+use sqfgap_core::{SearchRange, count_non_squarefree, density};
 use sqfgap_protocol::{Credit, NoWorkReason};
 
 use crate::support::{Backend, FULL_SIZED, Reply, TestApp, forged, honest_result, on_both_databases, true_gaps};
@@ -14,6 +14,7 @@ on_both_databases!(
     a_share_is_blamed_for_its_own_gaps_alone,
     shares_are_exported_and_cover_elsewhere_only_together,
     a_search_goes_on_from_its_export_and_skips_what_is_done,
+    finished_shares_lower_the_chance_of_a_gap_below_the_bound,
     a_cut_that_cannot_be_made_is_explained,
 );
 
@@ -196,6 +197,22 @@ async fn a_search_goes_on_from_its_export_and_skips_what_is_done(backend: Backen
     assert_eq!(second.record_status(13).await, "published");
     second.admin(Method::DELETE, &format!("imports/{import}"), Value::Null).await.ok::<Value>();
     assert_eq!(second.record_status(13).await, "upper_bound");
+}
+
+async fn finished_shares_lower_the_chance_of_a_gap_below_the_bound(backend: Backend) {
+    let app = TestApp::start(backend).await;
+    let bound = true_gaps(whole()).into_iter().find(|gap| gap.length == 11).unwrap();
+    let gap = json!({"start": bound.start.to_string(), "length": 11, "finder": "E. Wong"});
+    assert_eq!(app.admin(Method::POST, "gaps", gap).await.status, 201);
+    app.create_range(in_shares(1)).await;
+    let a = app.volunteer("a").await;
+    for left in [7, 6, 5] {
+        let percent = 100.0 * density::chance_within(11, bound.start * left / SHARES as u128);
+        let front = app.get("/").await.text;
+        assert!(front.contains(&format!("not the first</dt><dd>{percent:.0}%")), "{percent}: {front}");
+        a.finish(&a.lease().await).await;
+        app.settled().await;
+    }
 }
 
 async fn a_cut_that_cannot_be_made_is_explained(backend: Backend) {
