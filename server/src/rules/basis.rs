@@ -17,7 +17,8 @@ use crate::store::ranges::{self, Range};
 use crate::store::searchers::{self, Contribution};
 
 /// The volunteers are counted in no more units than this, so that the time does not grow with the search.
-const UNITS_READ: i64 = 300;
+/// Reading so many takes almost as long as the rest of a record's page.
+const UNITS_READ: i64 = 200;
 
 pub(crate) enum Basis {
     Paper,

@@ -7,7 +7,11 @@ use sqfgap_protocol::{Volunteer, paths};
 use super::{element, rows, text};
 use crate::support::{Backend, Reply, TestApp, on_both_databases};
 
-on_both_databases!(all_pages_and_exports_agree_on_every_record, a_record_says_what_it_rests_on);
+on_both_databases!(
+    all_pages_and_exports_agree_on_every_record,
+    a_record_says_what_it_rests_on,
+    volunteers_beyond_the_units_read_are_not_denied
+);
 
 async fn all_pages_and_exports_agree_on_every_record(backend: Backend) {
     let app = TestApp::start(backend).await;
@@ -97,6 +101,16 @@ async fn a_record_says_what_it_rests_on(backend: Backend) {
     app.settled().await;
     assert_eq!(app.record_row(5).await[6], "2 searches by 2 volunteers, with the sieve engine");
     assert_eq!(app.record_row(6).await[6], "1 search by 3 volunteers, with the sieve engine, some without a trace");
+}
+
+async fn volunteers_beyond_the_units_read_are_not_denied(backend: Backend) {
+    let app = TestApp::start(backend).await;
+    app.create_range(json!({"from": 1, "to": 861, "min_length": 4, "unit_size": 4, "quorum": 1})).await;
+    app.volunteer("a").await.work().await;
+    app.settled().await;
+    // The first gaps of 4 and 5 lie in units 61 and 211.
+    assert!(app.record_row(4).await[6].starts_with("1 search by 1 volunteer"));
+    assert!(app.record_row(5).await[6].starts_with("1 search by at least 1 volunteer"));
 }
 
 #[tokio::test]
