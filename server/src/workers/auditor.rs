@@ -7,6 +7,7 @@ use tokio::task::spawn_blocking;
 use tokio::time::sleep;
 
 use super::database::{POLL, READING_TIME_LIMIT, store_gaps, write};
+use super::own_thread::OwnThread;
 use super::throttle::Throttle;
 use crate::app::App;
 use crate::error::Result;
@@ -16,7 +17,7 @@ use crate::store::gaps::CheckedGap;
 use crate::store::within;
 use crate::time::now;
 
-pub(super) async fn audit_one(app: App) -> Result<()> {
+pub(super) async fn audit_one(app: App, thread: OwnThread) -> Result<()> {
     // The database's work is charged to the budget too, for on small units it is most of the cost.
     let throttle = RefCell::new(Throttle::new(app.config.audit_cpu, app.stopping.clone()));
     let Some(audit) = within(READING_TIME_LIMIT, async { Audit::next(&mut *app.store.read().await?).await }).await?
@@ -29,7 +30,7 @@ pub(super) async fn audit_one(app: App) -> Result<()> {
     let search =
         move || (audit.run(|| throttle.borrow().worked() < budget, &mut || throttle.borrow_mut().rest()), throttle);
     // A unit that cannot be audited must not keep the others waiting.
-    let (findings, throttle) = match spawn_blocking(search).await {
+    let (findings, throttle) = match thread.run(search).await {
         Ok((Ok(findings), throttle)) => (findings, throttle),
         Ok((Err(Stop::Cancelled), _)) => return Ok(()),
         Ok((Err(Stop::Failed(cause)), _)) => return give_up(&app, unit_id, cause).await,

@@ -3,6 +3,7 @@
 mod auditor;
 mod database;
 mod housekeeping;
+mod own_thread;
 mod throttle;
 mod validator;
 
@@ -15,6 +16,7 @@ use tokio::time::sleep;
 use tokio_util::task::TaskTracker;
 
 use self::database::DATABASE_TIME_LIMIT;
+use self::own_thread::OwnThread;
 use crate::app::App;
 use crate::error::Result;
 use crate::store::within;
@@ -26,11 +28,12 @@ pub(crate) fn spawn(app: &App, tasks: &TaskTracker) {
     repeat(app, tasks, housekeeping::prune_rate_limits);
     let turns = Arc::default();
     for _ in 0..validator::threads(app) {
-        let turns = Arc::clone(&turns);
-        repeat(app, tasks, move |app| validator::validate_some(app, Arc::clone(&turns)));
+        let (turns, thread) = (Arc::clone(&turns), OwnThread::start());
+        repeat(app, tasks, move |app| validator::validate_some(app, Arc::clone(&turns), thread.clone()));
     }
     if app.config.audit_cpu > 0.0 {
-        repeat(app, tasks, auditor::audit_one);
+        let thread = OwnThread::start();
+        repeat(app, tasks, move |app| auditor::audit_one(app, thread.clone()));
     }
 }
 

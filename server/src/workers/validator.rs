@@ -9,10 +9,10 @@ use std::time::Duration;
 use futures_util::FutureExt;
 use sqfgap_protocol::ErrorCode;
 use tokio::sync::Mutex;
-use tokio::task::spawn_blocking;
 use tokio::time::{Instant, sleep, sleep_until, timeout};
 
 use super::database::{GAPS_PER_TURN, POLL, READING_TIME_LIMIT, store_gaps, write};
+use super::own_thread::{OwnThread, Panicked};
 use super::throttle::Throttle;
 use crate::app::App;
 use crate::error::{Error, Result};
@@ -38,13 +38,13 @@ pub(super) fn threads(app: &App) -> usize {
     app.config.validation_cpu.ceil() as usize
 }
 
-pub(super) async fn validate_some(app: App, turns: Arc<Mutex<Turns>>) -> Result<()> {
-    let outcome = validate_batch(app.clone(), turns).await;
+pub(super) async fn validate_some(app: App, turns: Arc<Mutex<Turns>>, thread: OwnThread) -> Result<()> {
+    let outcome = validate_batch(app.clone(), turns, thread).await;
     app.validator_is_stuck.store(outcome.is_err(), Ordering::Relaxed);
     outcome
 }
 
-async fn validate_batch(app: App, turns: Arc<Mutex<Turns>>) -> Result<()> {
+async fn validate_batch(app: App, turns: Arc<Mutex<Turns>>, thread: OwnThread) -> Result<()> {
     let began = Instant::now();
     let mut turn = turns.lock().await;
     let choosing = async {
@@ -66,9 +66,9 @@ async fn validate_batch(app: App, turns: Arc<Mutex<Turns>>) -> Result<()> {
         app.result_arrived.notify_one();
     }
 
-    let mut outcome = validate(&app, waiting).await;
+    let mut outcome = validate(&app, &thread, waiting).await;
     if outcome.is_err() {
-        outcome = validate_singly(&app, &batch).await;
+        outcome = validate_singly(&app, &thread, &batch).await;
     }
     turns.lock().await.busy_units.retain(|id| batch.iter().all(|queued| queued.unit_id != *id));
     if backlog > 1 && app.batches.waiting() > 0 {
@@ -81,7 +81,7 @@ async fn validate_batch(app: App, turns: Arc<Mutex<Turns>>) -> Result<()> {
 }
 
 async fn without_panic<T>(work: impl Future<Output = Result<T>>) -> Result<T> {
-    AssertUnwindSafe(work).catch_unwind().await.unwrap_or_else(|_| Err(Error::internal("a check panicked")))
+    AssertUnwindSafe(work).catch_unwind().await.unwrap_or_else(|_| Err(Error::internal(Panicked)))
 }
 
 async fn read(app: &App, batch: &mut Vec<Queued>) -> Result<Vec<Waiting>> {
@@ -89,11 +89,12 @@ async fn read(app: &App, batch: &mut Vec<Queued>) -> Result<Vec<Waiting>> {
     without_panic(within(READING_TIME_LIMIT, reading)).await
 }
 
-async fn validate(app: &App, waiting: Result<Vec<Waiting>>) -> Result<()> {
+async fn validate(app: &App, thread: &OwnThread, waiting: Result<Vec<Waiting>>) -> Result<()> {
     let (waiting, config) = (waiting?, app.config.clone());
     let checked = waiting.len() as u64;
     let mut throttle = Throttle::new(config.validation_cpu / threads(app) as f64, app.stopping.clone());
-    let mut verdicts = match spawn_blocking(move || Verdicts::reach(&config, waiting, &mut || throttle.rest())).await? {
+    let check = move || Verdicts::reach(&config, waiting, &mut || throttle.rest());
+    let mut verdicts = match thread.run(check).await.map_err(Error::internal)? {
         Ok(verdicts) => verdicts,
         Err(Stop::Cancelled) => return Ok(()),
         Err(Stop::Failed(cause)) => return Err(Error::internal(cause)),
@@ -110,12 +111,12 @@ async fn validate(app: &App, waiting: Result<Vec<Waiting>>) -> Result<()> {
 }
 
 /// After a batch has failed, so that no result can spoil another. It is an error if none gets anywhere.
-async fn validate_singly(app: &App, batch: &[Queued]) -> Result<()> {
+async fn validate_singly(app: &App, thread: &OwnThread, batch: &[Queued]) -> Result<()> {
     let (mut has_advanced, mut outcome) = (false, Ok(()));
     for &queued in batch {
         // While the database is away, no result is to blame.
         within(READING_TIME_LIMIT, async { Ok(app.store.ping().await?) }).await?;
-        outcome = validate(app, read(app, &mut vec![queued]).await).await;
+        outcome = validate(app, thread, read(app, &mut vec![queued]).await).await;
         if outcome.as_ref().is_err_and(|error| error.problem.code == ErrorCode::Internal) {
             tracing::error!(unit = queued.unit_id, "a result cannot be checked, and is set aside");
             outcome = without_panic(write(app, async |db| validation::give_up_on(db, queued, now()).await)).await;
