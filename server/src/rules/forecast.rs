@@ -64,10 +64,10 @@ impl OpenRecord {
         self.unsearched_below(u128::MAX) == 0
     }
 
-    /// The chance that the bound is not the first gap of its length.
+    /// The chance that a gap of its length is yet to be found below both `end` and the bound.
     ///
     /// A finished share covers no integer, but it would have found its part of the gaps of the whole range.
-    fn chance_below_bound(&self, ranges: &[Range]) -> f64 {
+    fn chance_below(&self, end: u128, ranges: &[Range]) -> f64 {
         let done = |range: &Range| (range.units_searched + range.skipped_shares.count()) as f64 / range.parts() as f64;
         let mut in_shares: Vec<_> = ranges.iter().filter(|range| range.in_shares && self.is_served_by(range)).collect();
         // Where two overlap, the later one stays.
@@ -75,9 +75,10 @@ impl OpenRecord {
         let furthest: RangeMap<_, _> =
             in_shares.iter().enumerate().map(|(index, range)| (range.from..range.to, index)).collect();
         let worth = |(span, &index): (&Span<u128>, &usize)| {
-            (self.unsearched_below(span.end) - self.unsearched_below(span.start)) as f64 * done(in_shares[index])
+            let [from, to] = [span.start, span.end].map(|edge| self.unsearched_below(edge.min(end)));
+            (to - from) as f64 * done(in_shares[index])
         };
-        let left = self.unsearched_below(u128::MAX) as f64 - furthest.iter().map(worth).sum::<f64>();
+        let left = self.unsearched_below(end) as f64 - furthest.iter().map(worth).sum::<f64>();
         density::chance_within(self.length, left as u128)
     }
 
@@ -98,9 +99,9 @@ impl OpenRecord {
     }
 
     /// The hours that the record is expected to take of a range that serves it.
-    fn hours_in(&self, range: &Range) -> Result<f64> {
+    fn hours_in(&self, range: &Range, ranges: &[Range]) -> Result<f64> {
         if range.in_shares {
-            let is_reached = 1.0 - density::chance_within(self.length, self.unsearched_below(range.from));
+            let is_reached = 1.0 - self.chance_below(range.from, ranges);
             return Ok(is_reached * hours_left(range)?);
         }
         let span = range.from..range.to.min(self.below().end);
@@ -122,6 +123,7 @@ fn hours_left(range: &Range) -> Result<f64> {
 
 pub(crate) struct Forecast {
     pub(crate) record: OpenRecord,
+    /// The chance that the bound is not the first gap of its length.
     pub(crate) chance_below_bound: f64,
     /// The expected work until it is settled, in core-hours, second searches included. `None` past the search's limit.
     pub(crate) hours: Option<f64>,
@@ -149,15 +151,15 @@ impl Forecast {
         // Ranges that are served sooner take their time too.
         let last = active.iter().rposition(|range| record.is_served_by(range)).filter(|_| is_under_way);
         for range in &active[..last.map_or(0, |last| last + 1)] {
-            hours += if record.is_served_by(range) { record.hours_in(range)? } else { hours_left(range)? };
+            hours += if record.is_served_by(range) { record.hours_in(range, ranges)? } else { hours_left(range)? };
             reached = if record.is_served_by(range) { reached.max(range.to) } else { reached };
         }
         let end = record.bound.unwrap_or(record.expected_end() as u128);
         if let Ok(rest) = SearchRange::new(reached, end.min(SEARCH_LIMIT), record.length) {
-            let is_reached = 1.0 - density::chance_within(record.length, record.unsearched_below(reached));
+            let is_reached = 1.0 - record.chance_below(reached, ranges);
             hours += is_reached * cutting::least_work(rest) * f64::from(DEFAULT_QUORUM);
         }
-        let chance_below_bound = record.chance_below_bound(ranges);
+        let chance_below_bound = record.chance_below(u128::MAX, ranges);
         Ok(Some(Self { hours: (end <= SEARCH_LIMIT).then_some(hours), chance_below_bound, is_under_way, record }))
     }
 
@@ -189,7 +191,7 @@ mod tests {
     fn only_what_is_unsearched_below_the_bound_counts() {
         // Gaps of 19 come at 7.75e-20 an integer, and 3e19 integers are left: 1 − exp(−2.325) = 0.902.
         let record = open(19, 310 * E17, [4..E17, 100 * E17..109 * E17, 400 * E17..500 * E17].into_iter().collect());
-        assert!((record.chance_below_bound(&[]) - 0.902).abs() < 0.002);
+        assert!((record.chance_below(u128::MAX, &[]) - 0.902).abs() < 0.002);
         assert!((record.expected_unsearched(&record.below()) / 1.164e19 - 1.0).abs() < 0.01);
         assert_eq!(record.searched_to(), Some(E17));
     }

@@ -2,6 +2,7 @@
 
 use reqwest::Method;
 use serde_json::{Value, json};
+use sqfgap_core::density;
 
 use crate::support::{Backend, TestApp, on_both_databases};
 
@@ -56,6 +57,27 @@ async fn the_forecast_is_the_work_that_the_search_then_takes(backend: Backend) {
     let done: f64 =
         leaders["volunteers"].as_array().unwrap().iter().map(|one| one["verified_work"].as_f64().unwrap()).sum();
     assert!((done / first["work"].as_f64().unwrap() - 1.0).abs() < 0.01, "{done} {first}");
+}
+
+#[tokio::test]
+async fn shares_that_find_no_gap_make_the_search_beyond_them_likelier() {
+    const END: u128 = 400_000_000_000;
+    let app = TestApp::start(Backend::Sqlite).await;
+    let bound = json!({"start": "1043460553364", "length": 14, "finder": "volunteer-c"});
+    app.admin(Method::POST, "gaps", bound).await.ok::<Value>();
+    app.create_range(json!({"from": 1, "to": END.to_string(), "min_length": 14, "shares": 4, "quorum": 1})).await;
+    let share = app.api("ranges/1").await["work"].as_f64().unwrap() / 4.0;
+    // What the forecast allows for the rest, if the search should get there.
+    let beyond = async |left: u32| {
+        let work = app.api("status").await["next_record"]["work"].as_f64().unwrap();
+        (work - share * f64::from(left)) / (1.0 - density::chance_within(14, END * u128::from(left) / 4))
+    };
+    let (first, a) = (beyond(4).await, app.volunteer("a").await);
+    for left in [3, 2, 1] {
+        a.finish(&a.lease().await).await;
+        app.settled().await;
+        assert!((beyond(left).await / first - 1.0).abs() < 1e-6, "{left}");
+    }
 }
 
 #[tokio::test]
