@@ -53,6 +53,8 @@ fn a_project_is_run_by_commands_alone() {
         next.contains(&next_record().1.to_string()) && next.contains("shares") && next.contains("Nothing was created"),
         "{next}"
     );
+    assert!(next.contains("for one search, and") && next.contains("for a quorum of 2\n"), "{next}");
+    assert!(project.admin("ranges create 1 1e6 --quorum 1 --dry-run").contains("for one search\n"));
     let costly = project.refused("ranges create 5.13e18 5.61e20 --unit-size 1e12");
     assert!(costly.contains("555870000") && costly.contains("times less") && costly.contains("--yes"), "{costly}");
     assert!(project.admin("ranges").contains("no range yet"));

@@ -182,6 +182,7 @@ fn describe(planned: &Value) -> String {
         shares if *shares == planned["units"] => "shares".to_owned(),
         shares => format!("those of {shares} shares that were not imported"),
     };
+    let for_quorum = (quorum > 1.0).then(|| format!(", and {} for a quorum of {quorum}", work(hours * quorum)));
     let lines = [
         ("Range", format!("[{}, {})", position(&planned["from"]), position(&planned["to"]))),
         (
@@ -201,7 +202,7 @@ fn describe(planned: &Value) -> String {
                 text(&planned["plan"])
             ),
         ),
-        ("Work", format!("{} for one search, and {} for a quorum of {quorum}", work(hours), work(hours * quorum))),
+        ("Work", format!("{} for one search{}", work(hours), for_quorum.unwrap_or_default())),
     ];
     aligned(lines.map(|(name, value)| vec![name.to_owned(), value])) + &remarks("Warning", &planned["warnings"])
 }
