@@ -34,7 +34,9 @@ impl GapCredit {
     }
 }
 
-/// Credits stored gaps. A credit of the same kind from the same source replaces the earlier one.
+/// Credits stored gaps. A credit replaces the one of the same kind from the same source.
+///
+/// One for a list does so only if its date is earlier, for a search that meets a gap again has not found it.
 pub(crate) async fn upsert(db: &mut Db, import_id: i64, gaps: &[Gap], credit: &GapCredit) -> Result<()> {
     let rows = gaps
         .iter()
@@ -42,7 +44,9 @@ pub(crate) async fn upsert(db: &mut Db, import_id: i64, gaps: &[Gap], credit: &G
     let sql = "INSERT INTO gap_credits (start, kind, source, finder, found, import_id) SELECT * FROM given WHERE true
                ON CONFLICT (start, kind, source)
                DO UPDATE SET finder = excluded.finder, found = excluded.found, import_id = excluded.import_id
-               WHERE gap_credits.finder <> excluded.finder OR COALESCE(gap_credits.found, '') <> COALESCE(excluded.found, '')";
+               WHERE CASE WHEN excluded.kind = 'listed' THEN excluded.found < gap_credits.found
+                          ELSE gap_credits.finder <> excluded.finder
+                               OR COALESCE(gap_credits.found, '') <> COALESCE(excluded.found, '') END";
     given("start TEXT, kind TEXT, source TEXT, finder TEXT, found TEXT, import_id BIGINT", rows).execute(db, sql).await
 }
 

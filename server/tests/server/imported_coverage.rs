@@ -2,12 +2,15 @@
 
 use reqwest::Method;
 use serde_json::{Value, json};
+use sqfgap_core::{Gap, SearchRange};
+use sqfgap_protocol::checksum;
 
 use crate::support::{Backend, FULL_SIZED, TestApp, forged, on_both_databases};
 
 on_both_databases!(
     a_unit_that_is_merely_searched_makes_no_record_published,
     a_new_gap_withdraws_the_ranges_that_lack_it,
+    a_gap_stays_with_the_earliest_search_in_any_order_of_imports,
     an_import_can_be_removed,
 );
 
@@ -69,6 +72,25 @@ async fn a_new_gap_withdraws_the_ranges_that_lack_it(backend: Backend) {
     // Sending the sheet again says that the gaps are now all known.
     assert_eq!(app.upload("ranges/import", RANGE).await.ok::<Value>()["imported"], 1);
     assert_eq!(app.record_status(6).await, "published");
+}
+
+async fn a_gap_stays_with_the_earliest_search_in_any_order_of_imports(backend: Backend) {
+    let app = TestApp::start(backend).await;
+    let unit = |to: u128, volunteer: &str, date: &str| {
+        let checksum = checksum(&SearchRange::new(1, to, 3).unwrap(), 18, &[Gap { start: 48, length: 3 }]);
+        let search = json!({"volunteer": volunteer, "computer": "desktop", "date": date, "version": "0.1.0"});
+        json!({"format": "sqfgap-unit-1", "from": "1", "to": to.to_string(), "min_length": 3, "non_squarefree": "18",
+               "checksum": checksum, "searches": [search], "gaps": [{"start": "48", "length": 3}]})
+    };
+    for (file, finder) in [
+        (format!("{}\n{}", unit(51, "b", "2002-01-01"), unit(52, "c", "2003-01-01")), ["b", "2002-01-01"]),
+        (unit(53, "d", "2002-01-01").to_string(), ["b", "2002-01-01"]),
+        (unit(54, "a", "2001-12-31").to_string(), ["a", "2001-12-31"]),
+    ] {
+        app.upload("units/import", file).await.ok::<Value>();
+        let gap = &app.api("gaps").await["gaps"][0];
+        assert_eq!([&gap["found_by"], &gap["found"]], finder);
+    }
 }
 
 async fn an_import_can_be_removed(backend: Backend) {
