@@ -3,17 +3,15 @@ use std::io::{Write, stdout};
 use std::time::{Duration, Instant};
 
 use anyhow::Context;
-use sqfgap_core::SearchRange;
 use sqfgap_core::search::{DEFAULT_UNIT_SIZE, Engine, Plan, Search, Simd};
+use sqfgap_core::{SearchRange, published};
 
 use crate::options::{Threads, parse_seconds};
 use crate::{human, scope};
 
-/// Every engine is timed where the open records lie.
+/// Every engine is timed past the paper's search, on gaps that all of them can look for.
 const HEIGHT: u128 = 10u128.pow(19);
 const MIN_LENGTH: u32 = 17;
-/// Gaps of lengths 20, 21 and 22 are known below this.
-const NEXT_RECORDS_BELOW: u128 = 187 * 10u128.pow(19);
 
 /// Measure each engine's rate on this computer
 #[derive(clap::Args)]
@@ -47,10 +45,9 @@ pub(crate) fn run(args: Args) -> anyhow::Result<()> {
     }
 
     writeln!(out, "\nWider ranges go faster. Scaled up by the cost model, these would take:")?;
-    for (name, range) in [
-        ("a unit", SearchRange::new(HEIGHT, HEIGHT + DEFAULT_UNIT_SIZE, MIN_LENGTH)?),
-        ("Qgap(20) to Qgap(22)", SearchRange::new(1, NEXT_RECORDS_BELOW, 20)?),
-    ] {
+    let unit = ("a unit".to_owned(), SearchRange::new(HEIGHT, HEIGHT + DEFAULT_UNIT_SIZE, MIN_LENGTH)?);
+    let record = next_record().map(|range| (format!("Qgap({})", range.min_length()), range));
+    for (name, range) in [unit].into_iter().chain(record) {
         let plan = Plan::cheapest(range);
         let slowness = slowness.get(&plan).context("the cheapest engine was not timed")?;
         let time = human::duration(slowness * scope::model_seconds(range, plan)?);
@@ -62,6 +59,13 @@ pub(crate) fn run(args: Args) -> anyhow::Result<()> {
         )?;
     }
     Ok(())
+}
+
+/// The search that settles the shortest open record, if a search can reach its bound.
+fn next_record() -> Option<SearchRange> {
+    let length = published::later_first_gaps().last()?.length + 1;
+    let bound = published::best_bounds().into_iter().find(|bound| bound.gap.length == length)?;
+    SearchRange::new(1, bound.gap.start + 1, length).ok()
 }
 
 struct Trial {

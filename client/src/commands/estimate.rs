@@ -10,7 +10,7 @@ use crate::{human, scope};
 
 /// A plan's trial search is widened until the reference core would take this long.
 const TRIAL_SECONDS: f64 = 0.25;
-/// That of the first open record.
+/// Among the lengths whose searches take hours or more.
 const TRIAL_MIN_LENGTH: u32 = 20;
 
 /// Show where each first gap is expected, and what it would take this computer to get there

@@ -86,7 +86,7 @@ fn bench_has_a_rate_for_every_engine_and_back_end() {
         let line = table.lines().find(|line| line.starts_with(&row)).expect(&row);
         assert!(line.rsplit(' ').next().unwrap().parse::<f64>().unwrap() > 0.0, "{line}");
     }
-    assert!(table.contains("Qgap(20) to Qgap(22), 1.87e21 integers: "), "{table}");
+    assert!(table.contains("Qgap(23), 8.98e23 integers: "), "{table}");
 }
 
 #[test]

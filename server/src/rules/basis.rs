@@ -114,8 +114,13 @@ fn imported_searches(gap: Gap, covering: &[Covered], own: &[OwnRange]) -> Search
     if times_searched(gap, &later) > 0 {
         below = later;
     }
-    let searches = || below.iter().flat_map(|covered| &covered.parts).flat_map(|part| &part.searches);
     let times = times_searched(gap, &below);
+    // So is an engine that adds nothing to another's search, or the two would seem to confirm each other.
+    let of_engine = |engine| Vec::from_iter(below.iter().copied().filter(|covered| sole_engine(covered) == engine));
+    let engines: BTreeSet<_> = below.iter().map(|covered| sole_engine(covered)).collect();
+    let enough = engines.into_iter().map(of_engine).find(|alone| times > 0 && times_searched(gap, alone) >= times);
+    let below = enough.unwrap_or(below);
+    let searches = || below.iter().flat_map(|covered| &covered.parts).flat_map(|part| &part.searches);
     // Where the imports leave a hole, or lack some shares, this server's own search fills it.
     let is_partly_own = times == 0 || below.iter().any(|covered| covered.finished_by.is_some());
     let mut all = if is_partly_own { own_searches(gap, own) } else { Searches::default() };
@@ -124,16 +129,20 @@ fn imported_searches(gap: Gap, covering: &[Covered], own: &[OwnRange]) -> Search
     Searches { times: times.max(1), elsewhere: true, ..all }
 }
 
+/// The engine of all its searches, if that is one and is known.
+fn sole_engine<'a>(covered: &Covered<'a>) -> Option<&'a str> {
+    let mut engines = covered.parts.iter().flat_map(|part| &part.searches).map(|(_, engine)| engine.as_deref());
+    let first = engines.next()?;
+    first.filter(|_| engines.all(|engine| engine == first))
+}
+
 /// Two imports may tell of the same search, so they add up only if their engines are known to differ.
 fn times_searched(gap: Gap, covering: &[&Covered]) -> i64 {
     let mut by_engine = BTreeMap::<_, Vec<_>>::new();
-    for Covered { range, parts, finished_by } in covering {
+    for covered @ Covered { range, parts, finished_by } in covering {
         let times = parts.iter().map(|part| part.searches.len() as i64);
         let times = times.chain(finished_by.map(|own| own.quorum)).min().unwrap_or(0);
-        let engines: BTreeSet<_> =
-            parts.iter().flat_map(|part| &part.searches).map(|(_, engine)| engine.as_deref()).collect();
-        let engine = engines.first().copied().flatten().filter(|_| engines.len() == 1);
-        by_engine.entry(engine).or_default().push((times, range.from()..range.to()));
+        by_engine.entry(sole_engine(covered)).or_default().push((times, range.from()..range.to()));
     }
     let mut layers = Vec::new();
     for (engine, mut spans) in by_engine {

@@ -1,4 +1,4 @@
-//! The gaps and names that come with the program. They are public whether or not this server has imported them.
+//! The gaps, names and figures that come with the program. They are public whether or not this server has imported them.
 
 use std::collections::BTreeSet;
 use std::sync::LazyLock;
@@ -17,6 +17,22 @@ pub(crate) const PROJECT_UNITS: &str = include_str!("../../units.jsonl");
 pub(crate) const PROJECT_CREDIT: &str = "the sqfgap project";
 /// Whom the paper's lists of gaps are credited to.
 pub(crate) const PAPER_LISTS_CREDIT: &str = "L. Marmet et al.";
+
+/// The time that one search for a record takes on a real core.
+pub(crate) struct MeasuredCost {
+    pub(crate) length: u32,
+    pub(crate) hours: u32,
+    pub(crate) core: &'static str,
+    pub(crate) method: &'static str,
+}
+
+/// `docs/records.md` has the command.
+pub(crate) const MEASURED_COST: MeasuredCost = MeasuredCost {
+    length: 23,
+    hours: 410,
+    core: "an Intel Xeon core",
+    method: "measured with AVX-512 on two of 8,000 shares, and scaled up",
+};
 
 pub(super) static NAMES: LazyLock<BTreeSet<&str>> = LazyLock::new(|| {
     let searchers = published::completed_ranges().into_iter().map(|range| range.volunteer);

@@ -17,6 +17,7 @@ use crate::http::extract::BaseUrl;
 use crate::rules::basis::{self, Basis};
 use crate::rules::finders::{self, Find};
 use crate::rules::forecast::{self, Forecast};
+use crate::rules::history::MEASURED_COST;
 use crate::rules::records::{self, Record};
 use crate::rules::spans::{ANY_LEVEL, Coverage, EVERYWHERE, count_in};
 use crate::store::coverage::{Frontiers, Level};

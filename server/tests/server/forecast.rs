@@ -92,6 +92,14 @@ async fn a_costly_cut_is_warned_of_and_the_next_record_is_cut_the_cheapest_way()
     assert_eq!(app.api("ranges").await["ranges"], json!([]));
 
     app.database.import_history();
+    let open: Value = post("ranges/next?dry_run=true", Value::Null).await.ok();
+    assert_eq!((&open["from"], &open["to"]), (&json!("1870000000000000000000"), &json!("898230975224713800108631")));
+    assert!(open["min_length"] == 23 && open["shares"].is_u64(), "{open}");
+
+    // Without the project's shares, the records from 20 on are only bounds.
+    app.admin(Method::DELETE, "imports/2", Value::Null).await.ok::<Value>();
+    let intervals = include_str!("../../../data/units.jsonl").lines().filter(|line| line.contains("sqfgap-unit-1"));
+    app.upload("units/import?vouch=true", Vec::from_iter(intervals).join("\n")).await.ok::<Value>();
     let range: Value = post("ranges/next", Value::Null).await.ok();
     assert_eq!((&range["to"], &range["min_length"]), (&json!("560219661728248487632"), &json!(20)));
     let next = app.api("status").await["next_record"].clone();

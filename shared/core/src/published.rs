@@ -94,7 +94,12 @@ pub fn first_occurrences() -> Vec<FirstOccurrence> {
 
 /// The first gaps of the lengths past the paper's that this project's search has settled.
 pub fn later_first_gaps() -> Vec<Gap> {
-    vec![Gap { start: 5_126_707_350_316_583_463, length: 19 }]
+    vec![
+        Gap { start: 5_126_707_350_316_583_463, length: 19 },
+        Gap { start: 560_219_661_728_248_487_631, length: 20 },
+        Gap { start: 286_479_061_387_808_109_632, length: 21 },
+        Gap { start: 1_860_406_894_655_287_210_232, length: 22 },
+    ]
 }
 
 /// Wong's bounds for the lengths 16 to 24.

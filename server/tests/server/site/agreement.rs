@@ -2,6 +2,7 @@
 
 use reqwest::Method;
 use serde_json::{Value, json};
+use sqfgap_core::{Gap, published};
 use sqfgap_protocol::{Volunteer, paths};
 
 use super::{element, rows, text};
@@ -28,6 +29,7 @@ async fn all_pages_and_exports_agree_on_every_record(backend: Backend) {
         app.admin(Method::POST, "gaps", gap).await.ok::<Value>();
     }
     assert_eq!(agreed_finders(&app).await, ["volunteer-c", "volunteer-a", "volunteer-a", "volunteer-a", "volunteer-a"]);
+    assert!(!app.page("/").await.contains("timed on a sample"), "that time is of another record");
 
     app.database.import_history();
     let finders = agreed_finders(&app).await;
@@ -35,11 +37,19 @@ async fn all_pages_and_exports_agree_on_every_record(backend: Backend) {
     assert!(!app.page("/api/v1/export/gaps.csv?min_length=14").await.contains(",,"), "every row has a finder");
 
     let front = app.page("/").await;
-    assert!(text(element(&front, "section", "own-records")).contains("Qgap(19) = 5126707350316583463"));
-    assert!(text(element(&front, "section", "next-record")).contains("Qgap(21)"), "its bound is below that of 20");
-    let basis = app.record_row(19).await.remove(6);
-    assert_eq!(basis, "1 search elsewhere by 1 volunteer, with the descent engine");
-    assert!(text(&front).contains(&basis) && text(&app.page("/gaps/5126707350316583463").await).contains(&basis));
+    for Gap { start, length } in published::later_first_gaps() {
+        assert!(text(element(&front, "section", "own-records")).contains(&format!("Qgap({length}) = {start}")));
+        // The descent has searched only a small part of what lies below the later ones.
+        let basis = match length {
+            19 => "2 searches elsewhere by 1 volunteer, with the descent and wide engines",
+            _ => "1 search elsewhere by 1 volunteer, with the wide engine",
+        };
+        assert_eq!(app.record_row(length).await[6], basis);
+        assert!(text(&front).contains(basis) && text(&app.page(&format!("/gaps/{start}")).await).contains(basis));
+    }
+    let next = text(element(&front, "section", "next-record"));
+    assert!(next.contains("Qgap(23)") && next.contains("timed on a sample"), "{next}");
+    assert!(text(element(&app.page("/about").await, "p", "measured-cost")).contains("Qgap(23)"));
 }
 
 /// Holds all that is shown of each record against the API, and returns the finders.

@@ -1,7 +1,6 @@
-//! `import-history`. These tests hold whatever units and bounds of its own the project ships.
+//! `import-history`.
 
-use serde_json::Value;
-use sqfgap_core::published;
+use sqfgap_core::{Gap, published};
 
 use super::{all_pages, element, link_to, rows, text};
 use crate::support::{Backend, TestApp, on_both_databases};
@@ -84,19 +83,20 @@ async fn check_lists(app: &TestApp) {
     }
 }
 
-/// The first gap of length 19 is published exactly if the project's units reach it.
 async fn check_project_units(app: &TestApp) {
-    let units: Vec<Value> = PROJECT_UNITS.lines().map(|line| serde_json::from_str(line).unwrap()).collect();
-    assert_eq!(app.page("/api/v1/export/units.jsonl").await.lines().count(), units.len());
-    let gaps = units.iter().flat_map(|unit| unit["gaps"].as_array().unwrap());
-    let starts =
-        gaps.filter(|gap| gap["length"] == 19).map(|gap| gap["start"].as_str().unwrap().parse::<u128>().unwrap());
-    let (row, terms) = (app.record_row(19).await, app.page("/b051681.txt").await);
-    match starts.min() {
-        Some(start) => {
-            assert_eq!([&row[1], &row[2], &row[4]], [&start.to_string(), "published", "the sqfgap project"]);
-            assert_eq!(terms.lines().nth(18), Some(&*format!("19 {start}")));
-        }
-        None => assert_eq!((&*row[2], terms.lines().count()), ("upper bound", 18)),
+    assert_eq!(app.page("/api/v1/export/units.jsonl").await.lines().count(), PROJECT_UNITS.lines().count());
+    let mut exactly = Vec::new();
+    for Gap { start, length } in published::later_first_gaps() {
+        let row = app.record_row(length).await;
+        assert_eq!([&row[1], &row[2], &row[4]], [&start.to_string(), "published", "the sqfgap project"]);
+        exactly.push(format!("{length} {start}"));
     }
+    assert_eq!(app.record_row(19).await[5], "2026-12-20", "the day of the first of its two searches");
+    let later_terms = async |path| Vec::from_iter(app.page(path).await.lines().skip(18).map(str::to_owned));
+    assert_eq!(later_terms("/b051681.txt").await, exactly);
+    // The first gap of 21 comes before that of 20.
+    let at_least =
+        ["19 5126707350316583463", "20 286479061387808109632", "21 286479061387808109632", "22 1860406894655287210232"];
+    assert_eq!(later_terms("/b045882.txt").await, at_least);
+    assert_eq!(app.record_row(23).await[2], "upper bound");
 }
