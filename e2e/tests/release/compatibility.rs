@@ -39,4 +39,11 @@ fn the_history_that_the_release_imported_stays(database: Database) {
         replies::assert_still_says(&server, route, old);
     }
     assert_eq!((b_files(&server), server.page("/api/v1/export/gaps.csv").lines().count()), (old_terms, old_gaps));
+
+    // Today's history adds a search by another engine to the one that the release loaded.
+    let database = server.kill();
+    Process::start(program("sqfgap-server", &[]).args(["import-history", "--database", &database.url])).exits_with(0);
+    let records = Server::start(database, &[]).get("records");
+    let record = records["records"].as_array().unwrap().iter().find(|record| record["length"] == 19).unwrap();
+    assert_eq!(record["rests_on"]["text"], "2 searches elsewhere by 1 volunteer, with the descent and wide engines");
 }

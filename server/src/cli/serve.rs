@@ -13,7 +13,7 @@ use tokio_util::task::TaskTracker;
 use super::admin_token;
 use crate::app::{App, AppState, downloads};
 use crate::config::Config;
-use crate::import::history;
+use crate::import::{history, units};
 use crate::rules::cutting::{self, RangeOptions};
 use crate::rules::next_record;
 use crate::store::ranges::{self, Range};
@@ -41,6 +41,7 @@ impl Server {
         check_downloads(&config).await?;
         let store = Store::open(&config.database).await?;
         add_missing_work(&store).await?;
+        units::add_missing_searches(&store).await?;
         // Before any request can find a lease overdue.
         let mut tx = store.write().await?;
         rules::clock::note_time(&mut tx, &config, now()).await?;

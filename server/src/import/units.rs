@@ -14,11 +14,13 @@ use crate::export::units::{INTERVAL_FORMAT, SHARE_FORMAT, UNVERIFIED_INTERVAL_FO
 use crate::rules::basis::engine_of;
 use crate::rules::check;
 use crate::rules::history::PROJECT_CREDIT;
+use crate::store::Store;
 use crate::store::gap_credits::{CreditKind, GapCredit};
-use crate::store::imported_ranges::{ImportedRange, Source};
+use crate::store::imported_ranges::{self, ImportedRange, Search, Source};
 use crate::store::imports::ImportKind;
 
 const MAX_UNITS: usize = 10_000;
+const LINES_PER_TURN: i64 = 100;
 
 /// Reads a unit from each line, and makes the checks that need no arithmetic. If `vouched`, all pass for verified.
 pub(crate) fn read(bytes: &[u8], source: Source, vouched: bool) -> Result<Import> {
@@ -69,10 +71,29 @@ fn unit(line: &str) -> Result<(ImportedRange, Vec<Gap>), Box<dyn std::error::Err
         computer: check_name(&search.computer)?.to_owned(),
         completed: Some(search.date.parse().map_err(|_| format!("{} is not a date", quoted(&search.date)))?),
         is_verified: is_verified(&line),
-        searches: line.searches.iter().map(|one| (one.volunteer.clone(), engine_of(one.engine.as_deref()))).collect(),
+        searches: searches(&line),
         line: Some(serde_json::to_string(&line)?),
     };
     Ok((imported, gaps))
+}
+
+fn searches(line: &UnitLine) -> Vec<Search> {
+    line.searches.iter().map(|one| (one.volunteer.clone(), engine_of(one.engine.as_deref()))).collect()
+}
+
+/// Reads who searched each unit that the first release imported, which is part of what a record rests on.
+pub(crate) async fn add_missing_searches(store: &Store) -> Result<()> {
+    let mut after = 0;
+    loop {
+        let mut tx = store.write().await?;
+        let lines = imported_ranges::lines_without_searches(&mut tx, after, LINES_PER_TURN).await?;
+        let Some(&(last, _)) = lines.last() else { return Ok(tx.commit().await?) };
+        // A line that cannot be read keeps its one search, by an unknown engine.
+        let read = |(id, line): &(i64, String)| Some((*id, searches(&serde_json::from_str(line).ok()?)));
+        imported_ranges::set_searches(&mut tx, &lines.iter().filter_map(read).collect::<Vec<_>>()).await?;
+        tx.commit().await?;
+        after = last;
+    }
 }
 
 /// A line that does not say is taken for verified if two volunteers agree on it.

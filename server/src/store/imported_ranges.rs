@@ -124,6 +124,20 @@ pub(crate) async fn reaching(db: &mut Db, first: u128, last: u128) -> Result<Vec
     query(sql).bind(Padded(first)).bind(Padded(last)).try_map(read).fetch_all(db).await
 }
 
+/// The next units after this id of which the first release stored the line but not the searches, as (id, line).
+pub(crate) async fn lines_without_searches(db: &mut Db, after: i64, limit: i64) -> Result<Vec<(i64, String)>> {
+    let sql = "SELECT id, unit FROM imported_ranges
+               WHERE id > $1 AND searches IS NULL AND unit IS NOT NULL ORDER BY id LIMIT $2";
+    query_as(sql).bind(after).bind(limit).fetch_all(db).await
+}
+
+/// Takes each range's id, with its searches.
+pub(crate) async fn set_searches(db: &mut Db, searches: &[(i64, Vec<Search>)]) -> Result<()> {
+    let sql = "UPDATE imported_ranges SET searches = given.searches FROM given WHERE imported_ranges.id = given.id";
+    let rows = searches.iter().map(|(id, searches)| (id, serde_json::json!(searches).to_string()));
+    given("id BIGINT, searches TEXT", rows).execute(db, sql).await
+}
+
 /// Takes each range's id, with a gap that it lacks.
 pub(crate) async fn refute(db: &mut Db, refuted: &[(i64, Gap)]) -> Result<()> {
     let sql = "UPDATE imported_ranges SET refuted_by = given.start FROM given WHERE imported_ranges.id = given.id";
